@@ -1,0 +1,28 @@
+/**
+ * What Subito's writers, service and reader agree on beyond the schema.
+ *
+ * @module
+ */
+
+/** Sequence-scoped clocks: a timestamp on the first is the time since the previous one. */
+export const INCREMENTAL_CLOCK = 64;
+export const ABSOLUTE_CLOCK = 65;
+export const LAST_SEQUENCE_CLOCK = 127;
+
+/** The sequence of the packets that the service writes itself. */
+export const SERVICE_SEQUENCE = 1;
+
+/** The category of the events that Subito adds to a trace. They are not exported as spans. */
+export const OWN_CATEGORY = "subito";
+
+/** The argument of an end that holds what the slice or span threw. */
+export const ERROR_ARGUMENT = "error";
+
+/** A packet above this size is not stored and not read. */
+export const MAX_PACKET_BYTES = 128 << 20;
+
+/** The name of the tracks, under a thread's, that its async spans run on. */
+export const LANE_NAME = "async";
+
+/** Marks a span that came out of Subito, so that `SubitoSpanProcessor` does not put it back in. */
+export const FROM_SUBITO: unique symbol = Symbol.for("subito.exported");

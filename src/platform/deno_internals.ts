@@ -1,0 +1,39 @@
+/**
+ * The two things for which Deno has no public API. Each use copes with the private one being gone.
+ *
+ * @module
+ */
+
+interface Internals {
+  core?: { resources?(): Record<number, string> };
+  __telemetry?: { TRACING_ENABLED?: boolean };
+}
+
+function internals(): Internals | undefined {
+  const deno = Deno as unknown as { internal: symbol } & Record<symbol, Internals | undefined>;
+  return deno[deno.internal];
+}
+
+/** Whether this thread listens for any signal. If that cannot be told, the answer is yes. */
+export function mayHaveSignalListeners(): boolean {
+  const resources = internals()?.core?.resources?.();
+  return resources === undefined || Object.values(resources).includes("signal");
+}
+
+/** Whether Deno makes spans of its own for `fetch` and `Deno.serve`, as under OTEL_DENO=true. */
+export function denoTraces(): boolean {
+  return internals()?.__telemetry?.TRACING_ENABLED === true;
+}
+
+/** Runs `work` with those spans turned off. They heed no context. */
+export function withoutDenoTracing<T>(work: () => T): T {
+  const telemetry = internals()?.__telemetry, name = "TRACING_ENABLED";
+  const original = telemetry && Object.getOwnPropertyDescriptor(telemetry, name);
+  if (!denoTraces() || !original?.configurable) return work();
+  Object.defineProperty(telemetry, name, { value: false });
+  try {
+    return work();
+  } finally {
+    Object.defineProperty(telemetry, name, original);
+  }
+}

@@ -1,0 +1,76 @@
+/**
+ * Protobuf's encodings. Each `put` function writes at a position where the caller has made room,
+ * and returns the position after what it wrote.
+ *
+ * @module
+ */
+
+export const VARINT = 0;
+export const FIXED64 = 1;
+export const DELIMITED = 2;
+export const FIXED32 = 5;
+
+/** A size that is filled in later takes this many bytes, whatever its value. */
+export const SIZE_BYTES = 4;
+/** The largest size that fits {@linkcode SIZE_BYTES}. */
+export const MAX_SIZE = 2 ** 28 - 1;
+/** The longest tag with the longest varint. */
+export const MAX_SCALAR_BYTES = 15;
+/** The UTF-8 of a string this long still has a one-byte size. */
+export const SHORT_STRING = 40;
+
+export function tag(field: number, wireType: number): number {
+  return field * 8 + wireType;
+}
+
+/** Writes an integer from 0 to 2^32 - 1. */
+export function putUint32(buffer: Uint8Array, at: number, value: number): number {
+  for (; value > 0x7f; value >>>= 7) buffer[at++] = value | 0x80;
+  buffer[at] = value;
+  return at + 1;
+}
+
+/** Writes a 64-bit integer given as two words. */
+export function putWords(buffer: Uint8Array, at: number, high: number, low: number): number {
+  while (high !== 0 || (low & ~0x7f) !== 0) {
+    buffer[at++] = low | 0x80;
+    low = low >>> 7 | high << 25;
+    high >>>= 7;
+  }
+  buffer[at] = low;
+  return at + 1;
+}
+
+/** Writes any integer that 64 bits hold, without making a BigInt of it. */
+export function putVarint(buffer: Uint8Array, at: number, value: number): number {
+  return putWords(buffer, at, Math.floor(value / 2 ** 32) | 0, value | 0);
+}
+
+/** A size as the little-endian word of its four-byte varint. */
+export function sizeWord(size: number): number {
+  return size & 0x7f | (size & 0x3f80) << 1 | (size & 0x1fc000) << 2 | (size & 0xfe00000) << 3 |
+    0x808080;
+}
+
+/** Writes UTF-8, in up to three bytes for each code unit. A lone surrogate becomes U+FFFD. */
+export function putUtf8(buffer: Uint8Array, at: number, text: string): number {
+  for (let i = 0; i < text.length; i++) {
+    const unit = text.charCodeAt(i);
+    if (unit > 0x7f) return putUtf8Slowly(buffer, at, text.slice(i));
+    buffer[at++] = unit;
+  }
+  return at;
+}
+
+const encoder = new TextEncoder();
+
+/** As {@linkcode putUtf8}, through a call that costs as much as 80 turns of its loop. */
+export function putUtf8Slowly(buffer: Uint8Array, at: number, text: string): number {
+  return at + encoder.encodeInto(text, buffer.subarray(at, at + 3 * text.length)).written;
+}
+
+/** Whether an int64 field can hold a number exactly. */
+export function isInt64(value: number): boolean {
+  return (value | 0) === value ||
+    (Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63);
+}
