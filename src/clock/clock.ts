@@ -1,0 +1,104 @@
+/**
+ * The trace clock: one timeline for all threads, in nanoseconds.
+ *
+ * Each thread has a source of its own, either CLOCK_BOOTTIME through FFI or `performance.now()`,
+ * whose origin differs in every Worker. The only clock that all threads share is the wall clock, so
+ * a thread that joins measures its source against that and shifts it onto the timeline.
+ *
+ * Times are numbers, because a BigInt would be allocated on every event. They are exact for 104
+ * days of uptime, and good to 8 ns after two years.
+ *
+ * @module
+ */
+
+import {
+  CLOCK_BOOTTIME,
+  CLOCK_THREAD_CPUTIME_ID,
+  type Linux,
+  openLinux,
+  readLinuxClock,
+} from "./linux.ts";
+
+/** The portable clock starts here, which leaves room for explicit timestamps in the past. */
+const PORTABLE_START_NS = 86_400e9;
+/** A wall clock that is this far from where it should be has been stepped. */
+const STEP_MS = 2;
+/** A tick of the wall clock is located to within this. */
+const TICK_PRECISION_NS = 4_000;
+const TICK_SEARCH_NS = 20e6;
+
+// Taken now, so that fake timers installed later do not move the timeline.
+const performanceNow = performance.now.bind(performance);
+const dateNow = Date.now;
+
+let linux: Linux | undefined;
+let started = false;
+/** What puts this thread's source on the timeline. */
+let shift = 0;
+let knownWallOffset: bigint | undefined;
+
+/** Chooses this thread's source, once. */
+export function startClock(): void {
+  if (started) return;
+  started = true;
+  linux = openLinux();
+  shift = linux ? 0 : PORTABLE_START_NS;
+}
+
+/** The time on the trace clock. */
+export function now(): number {
+  return linux !== undefined
+    ? readLinuxClock(linux, CLOCK_BOOTTIME) + shift
+    : Math.floor(performanceNow() * 1e6) + shift;
+}
+
+/** Whether this thread reads CLOCK_BOOTTIME as it is. */
+export function isBootTime(): boolean {
+  return linux !== undefined && shift === 0;
+}
+
+/** The CPU time that this thread has used, where it can be read. */
+export function threadTime(): number | undefined {
+  return linux && readLinuxClock(linux, CLOCK_THREAD_CPUTIME_ID);
+}
+
+/** The kernel's id of this thread, where it can be read. */
+export function kernelThreadId(): number | undefined {
+  return linux?.tid;
+}
+
+/** Moves this thread onto the timeline of a thread that has the given wall offset. */
+export function alignClock(theirWallOffset: bigint, theirsIsBootTime: boolean): void {
+  startClock();
+  if (theirsIsBootTime && isBootTime()) return;
+  shift += Number(wallOffset() - theirWallOffset);
+  knownWallOffset = theirWallOffset;
+}
+
+/** Unix time minus trace time, in nanoseconds. It changes after a suspend or a clock step. */
+export function wallOffset(): bigint {
+  if (knownWallOffset !== undefined) {
+    const offset = Number(knownWallOffset);
+    const earliest = (now() + offset) / 1e6, wall = dateNow(), latest = (now() + offset) / 1e6;
+    if (wall > earliest - STEP_MS && wall < latest + STEP_MS) return knownWallOffset;
+  }
+  return knownWallOffset = measureWallOffset();
+}
+
+/**
+ * `Date.now()` counts milliseconds, but the moment at which it ticks is exact. This waits for a
+ * tick that falls between two close readings of the trace clock: half a millisecond, on average.
+ */
+function measureWallOffset(): bigint {
+  // The tick lies between the reading before the previous look and the one after this look.
+  let before = now(), previous = dateNow(), between = now();
+  for (const giveUpAt = before + TICK_SEARCH_NS;;) {
+    const wall = dateNow(), after = now();
+    if ((wall !== previous && after - before < TICK_PRECISION_NS) || after > giveUpAt) {
+      return BigInt(Math.floor(wall)) * 1_000_000n - BigInt(Math.round((before + after) / 2));
+    }
+    before = between;
+    between = after;
+    previous = wall;
+  }
+}

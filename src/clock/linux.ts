@@ -1,0 +1,41 @@
+import { granted } from "../platform/permissions.ts";
+
+export const CLOCK_THREAD_CPUTIME_ID = 3;
+export const CLOCK_BOOTTIME = 7;
+
+/** Linux's clocks, through FFI. */
+export interface Linux {
+  /** Reads a clock into {@linkcode timespec}. */
+  readonly clockGettime: (clock: number, into: Deno.PointerValue) => void;
+  /** Points at {@linkcode timespec}. A pointer is passed 7 ns faster than a buffer. */
+  readonly pointer: Deno.PointerValue;
+  /** The kernel's id of this thread, where the C library tells it. */
+  readonly tid: number | undefined;
+}
+
+/** Two 64-bit fields, of which the low words are enough. */
+const timespec = new Int32Array(new ArrayBuffer(16));
+
+/** Opens the C library, if this is Linux and FFI is already permitted. */
+export function openLinux(): Linux | undefined {
+  if (Deno.build.os !== "linux" || !granted({ name: "ffi" })) return undefined;
+  try {
+    const { symbols } = Deno.dlopen("libc.so.6", {
+      clock_gettime: { parameters: ["i32", "pointer"], result: "void" },
+      gettid: { parameters: [], result: "i32", optional: true },
+    });
+    return {
+      clockGettime: symbols.clock_gettime,
+      pointer: Deno.UnsafePointer.of(timespec),
+      tid: symbols.gettid?.(),
+    };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Reads one of Linux's clocks, in nanoseconds. */
+export function readLinuxClock(linux: Linux, clock: number): number {
+  linux.clockGettime(clock, linux.pointer);
+  return timespec[0] * 1e9 + timespec[2];
+}

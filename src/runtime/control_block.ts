@@ -1,0 +1,178 @@
+/**
+ * What the threads of a traced process share besides their packets: which data sources are on, what
+ * they could record, and the way to the service. It is all in shared memory, so a thread that never
+ * yields still sees a session start and stop.
+ *
+ * @module
+ */
+
+import { isBootTime, wallOffset } from "../clock/clock.ts";
+import type { DataSourceConfig } from "../generated/config_types.ts";
+import { randomKey } from "../platform/hash.ts";
+import { signalWord } from "../platform/timers.ts";
+import { SharedMemoryArbiter } from "../shared_memory/arbiter.ts";
+import type { ArbiterHandle, BufferExhaustedPolicy } from "../shared_memory/types.ts";
+import { RecordTable, type TableShape } from "./record_table.ts";
+
+/** Where a session keeps its trace: in this process, or in Perfetto's `traced`. */
+export type Backend = "in-process" | "system";
+
+/** A data source, as one session has configured it. */
+export interface InstanceRecord {
+  /** Unique in the process. */
+  readonly id: number;
+  readonly config: DataSourceConfig;
+  readonly backend: Backend;
+  /** "superseded" is a startup instance that a session with other settings has taken over from. */
+  readonly phase: "set-up" | "running" | "stopping" | "superseded";
+  readonly policy: BufferExhaustedPolicy;
+  /** 0 until a session adopts a startup instance. */
+  readonly targetBuffer: number;
+  /** For a startup instance: its reservation, and the trace time at which it lapses. */
+  readonly startup?: { readonly reservation: number; readonly deadline: number };
+  /** If its spans leave for an OpenTelemetry backend: the share of new traces that do. */
+  readonly exportRatio?: number;
+  /** Counts the requests to clear incremental state. */
+  readonly clears: number;
+}
+
+/** A category or a data source that some thread has defined. */
+export interface CatalogRecord {
+  readonly kind: "category" | "dataSource";
+  readonly name: string;
+  readonly description?: string;
+  readonly tags?: readonly string[];
+}
+
+/** Changes whenever an instance does. The disabled path of a trace point reads nothing else. */
+export const EPOCH = 0;
+/** The other words are a cache line away, so that they do not disturb it. */
+export const SERVICE_DOORBELL = 16;
+export const CATALOG_VERSION = 17;
+export const NEXT_INSTANCE = 18;
+export const NEXT_RESERVATION = 19;
+export const NEXT_THREAD = 20;
+/** Changes when the service has answered a call for which the app's thread blocks. */
+export const BLOCKING_REPLY = 21;
+/** Set once the app has a signal listener of its own. */
+export const APP_HANDLES_SIGNALS = 22;
+/** Set once a slice did not fit the table of open slices. */
+export const OPEN_SLICES_OVERFLOWED = 23;
+export const NEXT_BUFFER = 24;
+const WORDS = 32;
+
+/** One bit of a small integer stands for each instance. */
+export const MAX_INSTANCES = 30;
+const OPEN_SLICE_WORDS = 1 << 18;
+const LAYOUT_VERSION = 1;
+
+const SHAPES = {
+  instances: { capacity: MAX_INSTANCES, recordBytes: 1 << 17 },
+  catalog: { capacity: 2048, recordBytes: 1024 },
+  descriptors: { capacity: 4096, recordBytes: 1024 },
+  triggers: { capacity: 256, recordBytes: 1024 },
+} satisfies Record<string, TableShape>;
+
+/** Everything that a thread needs in order to join. */
+export interface ControlHandle {
+  readonly subito: number;
+  readonly processKey: number;
+  readonly processName: string;
+  readonly isBootTime: boolean;
+  readonly arbiters: Readonly<Record<Backend, ArbiterHandle>>;
+  readonly tables: Readonly<Record<keyof typeof SHAPES, SharedArrayBuffer>>;
+  readonly words: SharedArrayBuffer;
+}
+
+/** One thread's views of the control block. */
+export class ControlBlock {
+  readonly words: Int32Array;
+  readonly instances: RecordTable<InstanceRecord>;
+  readonly catalog: RecordTable<CatalogRecord>;
+  /** Track descriptors that were set for all threads. */
+  readonly descriptors: RecordTable<object>;
+  /** The names of triggers on their way to the service. */
+  readonly triggers: RecordTable<string>;
+  /** For each instance: events lost by writers, and how many of those no marker tells of yet. */
+  readonly dropped: Int32Array;
+  readonly unmarked: Int32Array;
+  /** For each instance: the threads that must finish stopping it. */
+  readonly holders: Int32Array;
+  /** The slices that are open on tracks which any thread may use. */
+  readonly openSlices: Int32Array;
+  readonly #wallOffset: BigInt64Array;
+
+  constructor(
+    readonly handle: ControlHandle,
+    readonly arbiters: Readonly<Record<Backend, SharedMemoryArbiter>>,
+  ) {
+    const { tables, words } = handle;
+    this.instances = new RecordTable(tables.instances, SHAPES.instances);
+    this.catalog = new RecordTable(tables.catalog, SHAPES.catalog);
+    this.descriptors = new RecordTable(tables.descriptors, SHAPES.descriptors);
+    this.triggers = new RecordTable(tables.triggers, SHAPES.triggers);
+    const row = (index: number): Int32Array => new Int32Array(words, 4 * WORDS * index, WORDS);
+    [this.words, this.dropped, this.unmarked, this.holders] = [0, 1, 2, 3].map(row);
+    this.#wallOffset = new BigInt64Array(words, 4 * WORDS * 4, 1);
+    this.openSlices = new Int32Array(words, 4 * WORDS * 5);
+  }
+
+  /** Makes the control block of a process. The calling thread's clock defines the timeline. */
+  static create(): ControlBlock {
+    const inProcess = SharedMemoryArbiter.createUnbound();
+    const system = SharedMemoryArbiter.createUnbound({
+      sizeKb: 32768,
+      pageSizeKb: 16,
+      emulated: true,
+    });
+    const tables = Object.entries(SHAPES).map((
+      [name, shape],
+    ) => [name, RecordTable.allocate(shape)]);
+    return new ControlBlock({
+      subito: LAYOUT_VERSION,
+      processKey: randomKey(),
+      processName: Deno.mainModule?.split(/[?#]/)[0].split("/").at(-1)?.slice(0, 100) || "deno",
+      isBootTime: isBootTime(),
+      arbiters: { "in-process": inProcess.handle, system: system.handle },
+      tables: Object.fromEntries(tables),
+      words: new SharedArrayBuffer(4 * (5 * WORDS + OPEN_SLICE_WORDS)),
+    }, { "in-process": inProcess, system });
+  }
+
+  /** Opens the control block of another thread. */
+  static attach(handle: ControlHandle): ControlBlock {
+    return new ControlBlock(handle, {
+      "in-process": SharedMemoryArbiter.attach(handle.arbiters["in-process"]),
+      system: SharedMemoryArbiter.attach(handle.arbiters.system),
+    });
+  }
+
+  /** Why `value` is no handle, if it is none. */
+  static faultOf(value: unknown): string | undefined {
+    const handle = value as Partial<ControlHandle> | null | undefined;
+    if (typeof handle?.subito !== "number") return "the handle did not come from tracingHandle()";
+    if (handle.subito !== LAYOUT_VERSION) return "the handle is from another version of Subito";
+    if (!(handle.words instanceof SharedArrayBuffer)) {
+      return "the handle has lost its shared memory; send it with postMessage, not as JSON";
+    }
+  }
+
+  /** The wall offset that was last published, against which a joining thread sets its clock. */
+  get wallOffset(): bigint {
+    return Atomics.load(this.#wallOffset, 0);
+  }
+
+  publishWallOffset(): void {
+    Atomics.store(this.#wallOffset, 0, wallOffset());
+  }
+
+  /** Tells every thread that the instances have changed. */
+  advanceEpoch(): void {
+    signalWord(this.words, EPOCH);
+  }
+
+  /** Wakes the service to look at triggers and the catalog. */
+  ringService(): void {
+    signalWord(this.words, SERVICE_DOORBELL);
+  }
+}
