@@ -1,0 +1,124 @@
+/**
+ * Which span is active, across `await`, shared with OpenTelemetry without importing it.
+ *
+ * Subito keeps contexts in an AsyncLocalStorage, which is also the context manager that
+ * `SubitoTracerProvider` registers. If another manager is registered instead (an SDK's, or Deno's
+ * own), its active span counts too, and the span that was entered last is the parent.
+ *
+ * @module
+ */
+
+import type { AsyncLocalStorage } from "node:async_hooks";
+import { builtin } from "../platform/builtin.ts";
+import type { AnySpan } from "./span_ref.ts";
+
+/** OpenTelemetry's `Context`. */
+export interface Context {
+  getValue(key: symbol): unknown;
+  setValue(key: symbol, value: unknown): Context;
+  deleteValue(key: symbol): Context;
+}
+
+interface ContextManager {
+  active(): Context;
+  with<T>(context: Context, work: () => T): T;
+}
+
+/** The keys that every copy of OpenTelemetry's API uses. */
+export const SPAN_KEY: symbol = Symbol.for("OpenTelemetry Context Key SPAN");
+export const SUPPRESS_KEY: symbol = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
+export const API_REGISTRY: symbol = Symbol.for("opentelemetry.js.api.1");
+
+/** Marks the context manager that is built on this module. */
+export const OWN_MANAGER: unique symbol = Symbol("Subito's context manager");
+
+/** A context in which changing the span copies nothing. */
+class SpanFirstContext implements Context {
+  constructor(
+    readonly span: AnySpan | undefined,
+    readonly values: ReadonlyMap<symbol, unknown> | undefined,
+    /** The span that the other manager had active when this context was entered. */
+    readonly outerSpan?: AnySpan,
+  ) {}
+
+  getValue(key: symbol): unknown {
+    return key === SPAN_KEY ? this.span : this.values?.get(key);
+  }
+
+  setValue(key: symbol, value: unknown): Context {
+    return key === SPAN_KEY
+      ? new SpanFirstContext(value as AnySpan, this.values)
+      : new SpanFirstContext(this.span, new Map(this.values).set(key, value));
+  }
+
+  deleteValue(key: symbol): Context {
+    return this.setValue(key, undefined);
+  }
+}
+
+export const ROOT_CONTEXT: Context = new SpanFirstContext(undefined, undefined);
+
+let storage: AsyncLocalStorage<Context> | undefined;
+let foreign: ContextManager | undefined;
+
+/** Looks up whose context manager is registered. That takes 8 ns, so not every event does it. */
+export function findForeignManager(): boolean {
+  const registry = (globalThis as Record<symbol, { context?: ContextManager }>)[API_REGISTRY];
+  const manager = registry?.context;
+  foreign = manager === undefined || OWN_MANAGER in manager ? undefined : manager;
+  return foreign !== undefined;
+}
+
+/** The context that Subito's storage holds. */
+export function ownContext(): Context {
+  return storage?.getStore() ?? ROOT_CONTEXT;
+}
+
+/** Runs `work` with `context` in Subito's storage. */
+export function runInContext<A, T>(context: Context, work: (argument: A) => T, argument: A): T {
+  storage ??= new (builtin("node:async_hooks").AsyncLocalStorage)();
+  return storage.run(context, work, argument);
+}
+
+/** The context of whichever manager is registered. */
+export function activeContext(): Context {
+  return foreign === undefined ? ownContext() : foreign.active();
+}
+
+export function spanIn(context: Context): AnySpan | undefined {
+  return context.getValue(SPAN_KEY) as AnySpan | undefined;
+}
+
+/** The span that was entered last. Synchronous slices are not among these. */
+export function activeSpan(): AnySpan | undefined {
+  const own = storage?.getStore();
+  if (foreign === undefined) return own === undefined ? undefined : spanIn(own);
+  const outer = spanIn(foreign.active());
+  const isInner = own && (outer === undefined || outer === (own as SpanFirstContext).outerSpan);
+  return isInner ? spanIn(own) : outer;
+}
+
+/**
+ * Runs `work` with `span` active.
+ *
+ * @param shared Whether another SDK may take it as a parent. That is only right for a span that
+ *   reaches the backend, or the SDK's spans would hang from one that never arrives.
+ */
+export function runInSpan<S extends AnySpan, T>(span: S, shared: boolean, work: (span: S) => T): T {
+  if (foreign === undefined) return runInContext(ownContext().setValue(SPAN_KEY, span), work, span);
+  const outer = foreign.active();
+  return shared
+    ? foreign.with(outer.setValue(SPAN_KEY, span), () => work(span))
+    : runInContext(new SpanFirstContext(span, undefined, spanIn(outer)), work, span);
+}
+
+/** Runs `work` where instrumentation records nothing, as an exporter must. */
+export function runUntraced<T>(work: () => T): T {
+  findForeignManager();
+  const context = activeContext().deleteValue(SPAN_KEY).setValue(SUPPRESS_KEY, true);
+  return foreign ? foreign.with(context, work) : runInContext(context, work, undefined);
+}
+
+export function isUntraced(context: Context = activeContext()): boolean {
+  return context.getValue(SUPPRESS_KEY) === true;
+}

@@ -1,0 +1,230 @@
+import { now } from "../clock/clock.ts";
+import { ABSOLUTE_CLOCK, INCREMENTAL_CLOCK } from "../format/conventions.ts";
+import { writeLossMarker } from "../format/loss_marker.ts";
+import {
+  BuiltinClock,
+  ClockSnapshot,
+  ClockSnapshotClock,
+  EventName,
+  ExtensionDescriptor,
+  TracePacket,
+  TracePacketDefaults,
+  TracePacketSequenceFlags,
+} from "../generated/trace.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import type { ProtoWriter } from "../protozero/message_writer.ts";
+import type { InstanceRecord } from "../runtime/control_block.ts";
+import type { TraceWriter } from "../shared_memory/trace_writer.ts";
+import type { Instance } from "./instances.ts";
+
+/** Incremental state starts over when it holds this many entries, which keeps every table small. */
+export const MAX_STATE_ENTRIES = 16_000;
+/** How often a thread that got no writer id asks again. */
+const WRITER_RETRY_NS = 100e6;
+
+const { SEQ_INCREMENTAL_STATE_CLEARED, SEQ_NEEDS_INCREMENTAL_STATE } = TracePacketSequenceFlags;
+
+let lastGeneration = 0;
+
+/**
+ * What one thread writes for one instance: a writer, and the incremental state (clocks, defaults,
+ * interned data) that its packets refer to. After any loss the state starts over, so that what
+ * follows a gap can be read without what fell into it.
+ */
+export abstract class Sequence {
+  /** Names the current state, uniquely on this thread. It is 0 while there is none. */
+  generation = 0;
+  /** There is one from the first `prepare` on. */
+  writer!: TraceWriter;
+  /** Set when a stack overflow has interrupted a write. It is a field, as a call could overflow. */
+  torn = false;
+  /** The time of the last packet on the incremental clock, in units of `timeUnit`. */
+  protected clock = 0;
+  /** Nanoseconds in a unit of the sequence's clocks. */
+  protected timeUnit = 1;
+  protected stateEntries = 0;
+
+  #record: InstanceRecord;
+  #retired = false;
+  #writerRetryAt = 0;
+  #gapStart = 0;
+  #gapEvents = 0;
+  readonly #interned = new Map<number, Map<unknown, number>>();
+  readonly #schemas = new Set<Uint8Array>();
+  /** State that has been promised but not yet written. */
+  readonly #newEntries = new HeapWriter();
+  readonly #newSchemas: Uint8Array[] = [];
+
+  constructor(readonly instance: Instance) {
+    this.#record = instance.record;
+  }
+
+  /** Writes the fields of TracePacketDefaults. */
+  protected writeDefaults(out: ProtoWriter): void {
+    out.int(TracePacketDefaults.timestampClockId, ABSOLUTE_CLOCK);
+  }
+
+  /** Forgets the old state, and writes what must follow the first packet of the new. */
+  protected abstract onReset(): void;
+
+  /** Follows a change of the instance. */
+  update(): void {
+    const { record } = this.instance;
+    if (record.clears !== this.#record.clears) this.generation = 0;
+    if (this.writer) this.writer.policy = record.policy;
+    this.#record = record;
+  }
+
+  /** Ends the sequence, because its instance is gone. */
+  retire(): void {
+    this.#retired = true;
+    this.generation = 0;
+    if (this.torn) this.writer?.discard();
+    this.writer?.close();
+  }
+
+  /** Gets ready for an event, and returns whether it has a chance to arrive. */
+  prepare(): boolean {
+    return (this.generation !== 0 && this.stateEntries < MAX_STATE_ENTRIES) || this.#reset();
+  }
+
+  /** Returns whether all that was written since `prepare` has arrived. */
+  arrived(): boolean {
+    if (!this.writer.dropping) return true;
+    this.generation = 0;
+    return false;
+  }
+
+  /** Counts events as lost or, with a negative count, as found again. */
+  lose(count: number): void {
+    if (this.#retired) return;
+    if (this.#gapEvents === 0) this.#gapStart = now();
+    this.#gapEvents += count;
+    const { slot, runtime: { control } } = this.instance;
+    Atomics.add(control.dropped, slot, count);
+    Atomics.add(control.unmarked, slot, count);
+  }
+
+  /** Starts a packet that needs the incremental state. */
+  openPacket(): TraceWriter {
+    this.writer.finishTracePacket();
+    return this.writer.openPacket().int(TracePacket.sequenceFlags, SEQ_NEEDS_INCREMENTAL_STATE);
+  }
+
+  /** Returns the id of `value` in a field of InternedData. `write` describes it the first time. */
+  intern<T>(field: number, value: T, write: (entry: ProtoWriter, value: T) => void): number {
+    const ids = this.internTable(field);
+    let id = ids.get(value);
+    if (id === undefined) {
+      id = ids.size + 1;
+      write(this.addEntry(field, id), value);
+      this.#newEntries.endAll();
+      ids.set(value, id);
+    }
+    return id;
+  }
+
+  /** Makes sure that the trace has a serialized FileDescriptorSet. */
+  requireSchema(schema: Uint8Array): void {
+    if (this.#schemas.has(schema)) return;
+    this.#schemas.add(schema);
+    this.#newSchemas.push(schema);
+  }
+
+  /** The ids of one field of InternedData. The map lasts, and a reset empties it. */
+  protected internTable(field: number): Map<unknown, number> {
+    let ids = this.#interned.get(field);
+    if (!ids) this.#interned.set(field, ids = new Map());
+    return ids;
+  }
+
+  /** Starts an entry of InternedData, which goes out with the next state. */
+  protected addEntry(field: number, id: number): ProtoWriter {
+    this.stateEntries++;
+    return this.#newEntries.endAll().begin(field).int(EventName.iid, id);
+  }
+
+  /** Finishes the open packet, and writes the state that was promised for it or for the next. */
+  protected writeState(packetIsOpen: boolean): void {
+    if (this.#newEntries.at !== 0) {
+      (packetIsOpen ? this.writer.endAll() : this.openPacket())
+        .bytes(TracePacket.internedData, this.#newEntries.endAll().contents());
+      this.#newEntries.clear();
+    }
+    while (this.#newSchemas.length > 0) {
+      this.openPacket().begin(TracePacket.extensionDescriptor)
+        .bytes(ExtensionDescriptor.extensionSet, this.#newSchemas.pop()!);
+    }
+    this.writer.finishTracePacket();
+  }
+
+  #reset(): boolean {
+    this.generation = 0;
+    if (this.#retired || !this.#openWriter().resume()) return false;
+    for (const ids of this.#interned.values()) ids.clear();
+    this.#schemas.clear();
+    this.#newEntries.clear();
+    this.#newSchemas.length = this.stateEntries = 0;
+    this.#writeHeader();
+    this.onReset();
+    if (this.#gapEvents > 0) this.#markGap();
+    this.writer.finishTracePacket();
+    this.generation = ++lastGeneration;
+    return this.arrived();
+  }
+
+  #openWriter(): TraceWriter {
+    const old: TraceWriter | undefined = this.writer;
+    if (old && !this.torn && (old.id !== 0 || now() < this.#writerRetryAt)) return old;
+    old?.discard();
+    const { backend, startup, targetBuffer, policy } = this.#record;
+    const arbiter = this.instance.runtime.control.arbiters[backend];
+    this.writer = targetBuffer === 0
+      ? arbiter.createStartupTraceWriter(startup!.reservation)
+      : arbiter.createTraceWriter(targetBuffer, "drop");
+    this.writer.policy = policy;
+    this.torn = false;
+    this.#writerRetryAt = now() + WRITER_RETRY_NS;
+    return this.writer;
+  }
+
+  #writeHeader(): void {
+    const out = this.writer.openPacket()
+      .int(TracePacket.sequenceFlags, SEQ_INCREMENTAL_STATE_CLEARED)
+      .begin(TracePacket.tracePacketDefaults);
+    this.writeDefaults(out);
+    out.end().begin(TracePacket.clockSnapshot);
+
+    this.clock = Math.max(this.clock, Math.floor(now() / this.timeUnit));
+    for (const id of [INCREMENTAL_CLOCK, ABSOLUTE_CLOCK]) {
+      out.begin(ClockSnapshot.clocks)
+        .int(ClockSnapshotClock.clockId, id)
+        .int(ClockSnapshotClock.timestamp, this.clock)
+        .bool(ClockSnapshotClock.isIncremental, id === INCREMENTAL_CLOCK)
+        .int(ClockSnapshotClock.unitMultiplierNs, this.timeUnit)
+        .end();
+    }
+    // In a system trace, a portable clock reaches CLOCK_BOOTTIME by way of the wall clock.
+    const { control } = this.instance.runtime;
+    const viaWall = this.#record.backend === "system" && !control.handle.isBootTime;
+    const { BUILTIN_CLOCK_REALTIME, BUILTIN_CLOCK_BOOTTIME } = BuiltinClock;
+    const time = BigInt(this.clock) * BigInt(this.timeUnit) + (viaWall ? control.wallOffset : 0n);
+    out.begin(ClockSnapshot.clocks)
+      .int(ClockSnapshotClock.clockId, viaWall ? BUILTIN_CLOCK_REALTIME : BUILTIN_CLOCK_BOOTTIME)
+      .int(ClockSnapshotClock.timestamp, time);
+  }
+
+  #markGap(): void {
+    const { slot, runtime: { control } } = this.instance;
+    writeLossMarker(() => this.openPacket(), {
+      processKey: control.handle.processKey,
+      time: Math.floor(this.#gapStart / this.timeUnit),
+      clock: ABSOLUTE_CLOCK,
+      count: this.#gapEvents,
+    });
+    this.writer.finishTracePacket();
+    if (this.writer.dropping) return;
+    Atomics.sub(control.unmarked, slot, this.#gapEvents);
+    this.#gapEvents = 0;
+  }
+}

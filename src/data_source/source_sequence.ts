@@ -1,0 +1,105 @@
+import { now } from "../clock/clock.ts";
+import type { DataSourceConfig } from "../generated/config_types.ts";
+import { TracePacket } from "../generated/trace.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import type { ProtoWriter } from "../protozero/message_writer.ts";
+import type { Instance } from "./instances.ts";
+import { Sequence } from "./sequence.ts";
+import { writing } from "./typed_data.ts";
+
+/** A data source in one session, on one thread. */
+export interface DataSourceInstance<State> {
+  /** The session's config for this data source. */
+  readonly config: DataSourceConfig;
+  /** What `setup` returned. */
+  readonly state: State;
+}
+
+/** What `trace()` hands its callback. It is valid until the callback returns. */
+export interface TraceContext<State, Incremental> extends DataSourceInstance<State> {
+  /** State that later packets may build on. It is made anew whenever earlier ones may be lost. */
+  readonly incrementalState: Incremental;
+  /** Starts a TracePacket with a timestamp, by default the present. It ends with the next. */
+  newPacket(timestamp?: number | bigint): ProtoWriter;
+}
+
+/** The sequence of a custom data source, which is also the context of its callbacks. */
+export class SourceSequence<State, Incremental> extends Sequence
+  implements TraceContext<State, Incremental> {
+  state!: State;
+  readonly #makeIncremental: (() => Incremental) | undefined;
+  #incremental: Incremental | undefined;
+  #running = false;
+  #ready = false;
+  #packetIsOpen = false;
+  #retireAfterRun = false;
+  #nowhere: HeapWriter | undefined;
+
+  constructor(instance: Instance, makeIncremental: (() => Incremental) | undefined) {
+    super(instance);
+    this.#makeIncremental = makeIncremental;
+  }
+
+  get config(): DataSourceConfig {
+    return this.instance.record.config;
+  }
+
+  get incrementalState(): Incremental {
+    return (this.#incremental ??= this.#makeIncremental?.())!;
+  }
+
+  newPacket(timestamp?: number | bigint): ProtoWriter {
+    if (!this.#running) throw new Error("Cannot start a packet outside the callback of trace()");
+    if (this.#packetIsOpen) this.#finishPacket();
+    this.#packetIsOpen = true;
+    if (!this.#ready) return (this.#nowhere ??= new HeapWriter()).clear();
+    return this.openPacket().int(TracePacket.timestamp, timestamp ?? now());
+  }
+
+  /** Runs a callback of `trace()`. What it throws is passed on, without its open packet. */
+  run(callback: (context: TraceContext<State, Incremental>) => void): void {
+    // The writer is in the middle of the outer call's packet.
+    if (this.#running) return this.lose(1);
+    const outer = writing.sequence;
+    let finished = false;
+    try {
+      this.#running = true;
+      writing.sequence = this;
+      this.#ready = this.prepare();
+      callback(this);
+      if (this.#packetIsOpen) this.#finishPacket();
+      finished = true;
+    } catch (error) {
+      this.torn ||= error instanceof RangeError;
+      throw error;
+    } finally {
+      this.#running = false;
+      writing.sequence = outer;
+      if (!finished) this.#giveUp();
+      if (this.#retireAfterRun) this.retire();
+    }
+  }
+
+  override retire(): void {
+    this.#retireAfterRun = this.#running;
+    if (!this.#running) super.retire();
+  }
+
+  protected override onReset(): void {
+    this.#incremental = undefined;
+  }
+
+  #finishPacket(): void {
+    if (this.#ready) this.writeState(true);
+    this.#packetIsOpen = false;
+    if (!this.#ready || !this.arrived()) this.lose(1);
+  }
+
+  #giveUp(): void {
+    this.generation = 0;
+    if (!this.#packetIsOpen) return;
+    this.#packetIsOpen = false;
+    if (!this.torn) this.writer?.abandonPacket();
+    this.lose(1);
+  }
+}

@@ -1,0 +1,198 @@
+/**
+ * The arguments of an event, read into a flat list before its packet is opened. All of the app's
+ * code (getters, proxies, lazy functions) runs here, so it may throw or trace without leaving a
+ * packet half written.
+ *
+ * @module
+ */
+
+import { AnnotationHintLiteral } from "../generated/subito.ts";
+import { messageOf } from "../platform/text.ts";
+
+export const MAX_ARG_DEPTH = 32;
+/** These two hold for all arguments of an event together. */
+export const MAX_ARG_VALUES = 100_000;
+export const MAX_ARG_CHARS = 32 << 20;
+export const MAX_NAME_CHARS = 4096;
+/** Lists and strings up to this size stay referenced until the next event replaces them. */
+const KEPT_SIZE = 1024;
+
+/** In the list: the start of a dictionary or an array, and the end of either. */
+export const OPEN: unique symbol = Symbol("open");
+export const CLOSE: unique symbol = Symbol("close");
+
+/** A value that is shown as text, with a hint from which a reader gets it back. */
+export class Literal {
+  constructor(readonly text: string, readonly hint: number) {}
+}
+
+const NULL = new Literal("null", AnnotationHintLiteral.NULL);
+const UNDEFINED = new Literal("undefined", AnnotationHintLiteral.UNDEFINED);
+const EMPTY_ARRAY = new Literal("[]", AnnotationHintLiteral.EMPTY_ARRAY);
+const EMPTY_OBJECT = new Literal("{}", AnnotationHintLiteral.EMPTY_OBJECT);
+
+export type ArgValue = string | number | bigint | boolean | Literal | typeof OPEN | typeof CLOSE;
+
+const { hasOwnProperty } = Object.prototype;
+
+/** Cuts a text to `limit` characters and says so. */
+export function truncate(text: string, limit: number): string {
+  if (text.length <= limit) return text;
+  return `${text.slice(0, limit)}…[truncated ${text.length - limit} characters]`;
+}
+
+export class ArgList {
+  /** The key of each value; `undefined` in an array. */
+  keys: (string | undefined)[] = [];
+  values: ArgValue[] = [];
+  length = 0;
+  #chars = 0;
+  readonly #ancestors: object[] = [];
+
+  clear(): void {
+    if (this.length > KEPT_SIZE || this.#chars > KEPT_SIZE) [this.keys, this.values] = [[], []];
+    this.length = this.#chars = 0;
+  }
+
+  /** Adds the arguments of a trace point: an object, or a function that returns one. */
+  addAll(args: unknown): void {
+    const start = this.length;
+    try {
+      const object = typeof args === "function" ? args() : args;
+      if (object === undefined || object === null) return;
+      if (typeof object === "object" && !isSpecial(object)) this.#addProperties(object, object);
+      else this.add("value", object);
+    } catch (error) {
+      this.length = start;
+      this.add("args", thrownMark(error));
+    }
+  }
+
+  /** Adds one value, which may refer back to `root`. */
+  add(key: string | undefined, value: unknown, root?: object): void {
+    if (typeof value === "number" || typeof value === "boolean") return this.#push(key, value);
+    if (typeof value === "string") return this.#push(key, this.#fit(value));
+    const start = this.length, depth = this.#ancestors.length;
+    try {
+      this.#addOther(key, value, root);
+    } catch (error) {
+      this.length = start;
+      this.#ancestors.length = depth;
+      this.#push(key, thrownMark(error));
+    }
+  }
+
+  #push(key: string | undefined, value: ArgValue): void {
+    this.keys[this.length] = key;
+    this.values[this.length++] = value;
+  }
+
+  #fit(text: string): string {
+    const left = MAX_ARG_CHARS - this.#chars;
+    this.#chars += Math.min(text.length, left);
+    return text.length <= left ? text : truncate(text, left);
+  }
+
+  /** Says so in the list if it has no room for another value. */
+  #isFull(key: string | undefined): boolean {
+    if (this.length < MAX_ARG_VALUES && this.#chars < MAX_ARG_CHARS) return false;
+    this.#push(key && "…", "[truncated]");
+    return true;
+  }
+
+  #addProperties(object: object, root: object | undefined): void {
+    for (const key in object) {
+      if (!hasOwnProperty.call(object, key)) continue;
+      if (this.#isFull("…")) return;
+      this.#addProperty(object, key, root);
+    }
+  }
+
+  #addProperty(object: object, key: string, root: object | undefined): void {
+    let value;
+    try {
+      value = (object as Record<string, unknown>)[key];
+    } catch (error) {
+      value = thrownMark(error);
+    }
+    this.#chars += key.length;
+    this.add(key, value, root);
+  }
+
+  #addOther(key: string | undefined, value: unknown, root: object | undefined): void {
+    const simple = this.#simplify(value);
+    if (simple !== undefined) return this.#push(key, simple);
+    const object = value as object;
+    if (object === root || this.#ancestors.includes(object)) return this.#push(key, "[circular]");
+    if (this.#ancestors.length === MAX_ARG_DEPTH) return this.#push(key, "[too deep]");
+    const start = this.length;
+    this.#push(key, OPEN);
+    this.#ancestors.push(object);
+    const empty = this.#addMembers(object, root);
+    this.#ancestors.pop();
+    if (this.length > start + 1) this.#push(undefined, CLOSE);
+    else this.values[start] = empty;
+  }
+
+  /** What to write for a value that has no members to show. */
+  #simplify(value: unknown): ArgValue | undefined {
+    if (value === null) return NULL;
+    if (value === undefined) return UNDEFINED;
+    if (typeof value === "bigint") {
+      return value >= -(2n ** 63n) && value < 2n ** 64n ? value : this.#fit(String(value));
+    }
+    if (typeof value === "function") return this.#fit(`[function ${value.name || "anonymous"}]`);
+    if (value instanceof Date) return isNaN(+value) ? "Invalid Date" : value.toISOString();
+    if (typeof value === "symbol" || value instanceof RegExp || value instanceof URL) {
+      return this.#fit(String(value));
+    }
+    if (!(value instanceof Uint8Array)) return undefined;
+    const kept = value.subarray(0, Math.max(0, MAX_ARG_CHARS - this.#chars) >> 1);
+    const hex = this.#fit(kept.toHex()), cut = value.length - kept.length;
+    return cut > 0
+      ? `${hex}…[truncated ${cut} bytes]`
+      : new Literal(hex, AnnotationHintLiteral.HEX_BYTES);
+  }
+
+  /** Adds the members of an object, and returns what stands for it if it has none. */
+  #addMembers(object: object, root: object | undefined): ArgValue {
+    if (object instanceof Map && object.keys().every((key) => Object(key) !== key)) {
+      for (const [key, member] of object) {
+        if (this.#isFull("…")) break;
+        this.add(this.#fit(String(key)), member, root);
+      }
+      return EMPTY_OBJECT;
+    }
+    if (isList(object)) {
+      for (const member of object) {
+        if (this.#isFull(undefined)) break;
+        this.add(undefined, member, root);
+      }
+      return EMPTY_ARRAY;
+    }
+    if (object instanceof Error) {
+      for (const key of ["name", "message", "stack", "cause", "errors"]) {
+        const isHidden = key in object && !Object.prototype.propertyIsEnumerable.call(object, key);
+        if (isHidden) this.#addProperty(object, key, root);
+      }
+    }
+    this.#addProperties(object, root);
+    const kind = object.constructor?.name ?? "Object";
+    return kind === "Object" ? EMPTY_OBJECT : this.#fit(`[${kind}]`);
+  }
+}
+
+function isList(object: object): object is Iterable<unknown> {
+  return Array.isArray(object) || object instanceof Set || object instanceof Map ||
+    (ArrayBuffer.isView(object) && Symbol.iterator in object);
+}
+
+/** Whether an object is more than its properties. */
+function isSpecial(object: object): boolean {
+  return object.constructor !== Object &&
+    (isList(object) || object instanceof Error || object instanceof Date);
+}
+
+function thrownMark(error: unknown): string {
+  return `[threw ${truncate(messageOf(error), MAX_NAME_CHARS)}]`;
+}

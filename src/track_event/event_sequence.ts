@@ -1,0 +1,210 @@
+import { now } from "../clock/clock.ts";
+import { activeSpan } from "../context/context.ts";
+import { type AnySpan, refOf, SpanRef } from "../context/span_ref.ts";
+import { TracePacket, TracePacketSequenceFlags, TrackEvent } from "../generated/trace.ts";
+import { DELIMITED, putUint32, tag, VARINT } from "../protozero/wire.ts";
+import { BEGIN, type CategoryLabel, COUNTER, type Draft, END } from "./draft.ts";
+import { EventEncoder } from "./event_encoder.ts";
+import { closeSlice, mayOpenSlice, openSlice } from "./open_slices.ts";
+import { THREAD_TRACK, type TrackNode } from "./track.ts";
+
+/** The trace processor refuses slices nested deeper. */
+export const MAX_SLICE_DEPTH = 511;
+
+/** The bytes of a plain event that never change, as little-endian words. */
+const FLAGS_AND_TIMESTAMP_TAG = tag(TracePacket.sequenceFlags, VARINT) << 8 |
+  TracePacketSequenceFlags.SEQ_NEEDS_INCREMENTAL_STATE << 16 |
+  tag(TracePacket.timestamp, VARINT) << 24;
+const EVENT_AND_TYPE_TAGS = tag(TracePacket.trackEvent, DELIMITED) |
+  2 << 8 | tag(TrackEvent.type, VARINT) << 16;
+const NAME_TAG = tag(TrackEvent.nameIid, VARINT);
+const CATEGORY_TAG = tag(TrackEvent.categoryIids, VARINT);
+const MAX_PLAIN_BYTES = 24;
+const MAX_PLAIN_DELTA = 2 ** 31 - 1;
+
+/**
+ * The track events of one thread in one session. It keeps begins and ends paired: an end is left
+ * out if its begin is not in the trace, and an end that was dropped is written after the gap.
+ */
+export class EventSequence extends EventEncoder {
+  /** How many recorded slices are open on the thread's track. */
+  depth = 0;
+  /** For each depth: how many slices that began there were lost and are still open. */
+  readonly lostAt: Int32Array = new Int32Array(MAX_SLICE_DEPTH + 1);
+  /** Events that a stack overflow kept from this sequence, and the ends among them that it owes. */
+  missedEvents = 0;
+  missedEnds = 0;
+  /** Whether a packet is open. The same-thread service may run the app's code meanwhile. */
+  busy = false;
+  /** For each open slice, from 1: its start, and the async span that it is under. */
+  readonly #starts = new Float64Array(MAX_SLICE_DEPTH + 1);
+  readonly #owners: (AnySpan | undefined)[] = new Array(MAX_SLICE_DEPTH + 1).fill(undefined);
+  readonly #owedEnds: { track: TrackNode | undefined; time: number }[] = [];
+
+  /**
+   * The fast path: writes an event that has only a name, on the thread's track, if nothing is out of
+   * the ordinary. Otherwise it returns `false` and has changed nothing.
+   *
+   * ```text
+   * size | flags | timestamp delta | track_event, size | type | name id | category id
+   * ```
+   */
+  tryPlain(type: number, category: CategoryLabel, name: string): boolean {
+    const depth = this.depth;
+    let nameId: number | undefined = 0;
+    if (type === END) {
+      if (depth === 0 || this.lostAt[depth] !== 0 || this.generation === 0) return false;
+    } else {
+      if (category.internedIn !== this.generation || depth === MAX_SLICE_DEPTH) return false;
+      const span = activeSpan();
+      if (span !== undefined && span !== this.#owners[depth]) return false;
+      nameId = this.names.get(name);
+      if (nameId === undefined) return false;
+    }
+    const writer = this.writer, start = writer.at;
+    if (start + MAX_PLAIN_BYTES > writer.chunkEnd) return false;
+    const delta = Math.max(1, now() - this.clock);
+    if (delta > MAX_PLAIN_DELTA) return false;
+
+    const { buffer, view } = writer;
+    view.setInt32(start, FLAGS_AND_TIMESTAMP_TAG, true);
+    const event = putUint32(buffer, start + 4, delta | 0);
+    view.setInt32(event, EVENT_AND_TYPE_TAGS | type << 24, true);
+    let end = event + 4;
+    if (type !== END) {
+      buffer[end] = NAME_TAG;
+      end = putUint32(buffer, end + 1, nameId);
+      buffer[end] = CATEGORY_TAG;
+      end = putUint32(buffer, end + 1, category.iid);
+      buffer[event + 1] = end - event - 2;
+    }
+    buffer[start] = end - start - 1;
+    writer.commitPacket(end);
+
+    this.clock += delta;
+    if (type === END) {
+      this.depth = depth - 1;
+    } else if (type === BEGIN) {
+      this.#starts[depth + 1] = this.clock;
+      this.#owners[depth + 1] = this.#owners[depth];
+      this.depth = depth + 1;
+    }
+    return true;
+  }
+
+  /** Writes any event, and returns whether it arrived. */
+  write(draft: Draft): boolean {
+    const { type, track } = draft;
+    if (draft.owner !== undefined) return this.#deliver(draft, false);
+    if (track === undefined) return this.#writeOnThread(draft);
+    if (type === END) {
+      const fate = closeSlice(this.instance, track.uuid);
+      if (fate === "lost") this.lose(1);
+      return fate === "recorded" && this.#deliver(draft, false);
+    }
+    const fits = type !== BEGIN || mayOpenSlice(this.instance, track.uuid, MAX_SLICE_DEPTH);
+    if (!fits) this.lose(1);
+    const arrived = fits && this.#deliver(draft, draft.parent !== undefined);
+    if (type === BEGIN) openSlice(this.instance, track.uuid, arrived);
+    return arrived;
+  }
+
+  /** The innermost open slice as a parent, unless `active` was entered after it began. */
+  sliceRef(active: AnySpan | undefined, ratio: number): SpanRef | undefined {
+    const { depth } = this, owner = this.#owners[depth];
+    if (depth === 0 || (active !== undefined && active !== owner)) return undefined;
+    const ref = new SpanRef(), root = new SpanRef();
+    ref.derive(THREAD_TRACK.uuid, this.#starts[depth]);
+    if (owner === undefined) {
+      root.derive(THREAD_TRACK.uuid, this.#starts[1]);
+      root.sample(ratio);
+    }
+    ref.joinTrace(owner === undefined ? root : refOf(owner)!);
+    return ref;
+  }
+
+  /** Ends the thread's open slices, because another sequence takes over from this one. */
+  closeOpenSlices(): void {
+    for (const time = now(); this.depth > 0; this.depth--) this.#owe(undefined, time);
+    this.settle();
+  }
+
+  /** Whether a gap has left ends or counts to be written. */
+  get owes(): boolean {
+    return this.#owedEnds.length + this.missedEvents > 0;
+  }
+
+  /** Writes them, if there is room now. */
+  settle(): void {
+    if (!this.owes || this.busy) return;
+    this.generation = 0;
+    this.prepare();
+  }
+
+  protected override onReset(): void {
+    super.onReset();
+    if (this.missedEvents > 0) this.lose(this.missedEvents);
+    for (; this.missedEnds > 0; this.missedEnds--) {
+      this.#owedEnds.push({ track: undefined, time: now() });
+    }
+    this.missedEvents = 0;
+    let written = 0;
+    for (const { track, time } of this.#owedEnds) {
+      if (track) this.describe(track);
+      const out = this.openPacket();
+      this.writeTimestamp(out, time, true);
+      out.begin(TracePacket.trackEvent).int(TrackEvent.type, END);
+      if (track) out.int(TrackEvent.trackUuid, track.uuid);
+      out.finishTracePacket();
+      if (out.dropping) break;
+      written++;
+    }
+    this.#owedEnds.splice(0, written);
+    if (written > 0) this.lose(-written);
+  }
+
+  #writeOnThread(draft: Draft): boolean {
+    const { type, parent, activeSpan } = draft;
+    if (type === END && this.lostAt[this.depth] > 0) {
+      this.lose(1);
+      this.lostAt[this.depth]--;
+      return false;
+    }
+    if (type === END && this.depth === 0) return false;
+    const isNewParent = type !== END && parent !== undefined &&
+      activeSpan !== this.#owners[this.depth];
+    const fits = type !== BEGIN || this.depth < MAX_SLICE_DEPTH;
+    if (!fits) this.lose(1);
+    const arrived = fits && this.#deliver(draft, isNewParent);
+    if (type === END) {
+      this.depth--;
+    } else if (type === BEGIN && !arrived) {
+      this.lostAt[this.depth]++;
+    } else if (type === BEGIN) {
+      const depth = ++this.depth;
+      this.#starts[depth] = draft.writtenTime;
+      this.#owners[depth] = isNewParent ? activeSpan : this.#owners[depth - 1];
+    }
+    return arrived;
+  }
+
+  #deliver(draft: Draft, withParent: boolean): boolean {
+    if (!this.busy) {
+      const fields = draft.fields && this.prepare() ? this.renderFields(draft.fields) : undefined;
+      this.busy = true;
+      const isReady = fields !== undefined || this.prepare();
+      if (isReady) this.encode(draft, withParent, fields);
+      else if (draft.type === COUNTER) this.skipCounterValue(draft);
+      this.busy = false;
+      if (isReady && this.arrived()) return true;
+    }
+    if (draft.type === END) this.#owe(draft.track, draft.time);
+    else this.lose(1);
+    return false;
+  }
+
+  #owe(track: TrackNode | undefined, time: number): void {
+    this.#owedEnds.push({ track, time });
+    this.lose(1);
+  }
+}

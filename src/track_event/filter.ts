@@ -1,0 +1,30 @@
+import type { TrackEventConfig } from "../generated/config_types.ts";
+import { matchesGlob } from "../platform/glob.ts";
+
+const OFF_BY_DEFAULT = ["slow", "debug"];
+
+/**
+ * Whether a config turns a category on. Exact matches come before patterns; within each, enabled
+ * categories, enabled tags, disabled categories and disabled tags are tried in that order. A
+ * category that nothing matches is on.
+ */
+export function isCategoryEnabled(
+  config: TrackEventConfig,
+  name: string,
+  tags: readonly string[],
+): boolean {
+  const steps: [readonly string[] | undefined, readonly string[], boolean][] = [
+    [config.enabledCategories, [name], true],
+    [config.enabledTags, tags, true],
+    [config.disabledCategories, [name], false],
+    [config.disabledTags?.length ? config.disabledTags : OFF_BY_DEFAULT, tags, false],
+  ];
+  for (const matches of [Object.is, matchesGlob]) {
+    for (const [patterns, subjects, enabled] of steps) {
+      if (patterns?.some((pattern) => subjects.some((text) => matches(pattern, text)))) {
+        return enabled;
+      }
+    }
+  }
+  return true;
+}

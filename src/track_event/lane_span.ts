@@ -1,0 +1,199 @@
+import { now } from "../clock/clock.ts";
+import { SpanRef } from "../context/span_ref.ts";
+import { Amendment, SPAN_FIELD, SpanInfo, SpanInfoFlag } from "../generated/subito.ts";
+import { TrackEvent } from "../generated/trace.ts";
+import type { MessageWriter } from "../protozero/message_writer.ts";
+import {
+  BEGIN,
+  type Draft,
+  drafts,
+  END,
+  type EventOptions,
+  type EventOwner,
+  INSTANT,
+  takeDraft,
+} from "./draft.ts";
+import { Lane, LanePool } from "./lanes.ts";
+import { applyOptions, type CategoryState, emit, recording, sequences } from "./recorder.ts";
+import { beginSpanInfo } from "./span_info.ts";
+
+/** A chain of spans goes on in a new lane after this many. */
+const MAX_LANE_DEPTH = 64;
+
+const lanes = new LanePool<LaneSpan>();
+let lastBookmark = 0;
+
+/**
+ * An async span as the trace has it: a begin and an end on a lane.
+ *
+ * A span nests on its parent's lane if nothing else is open inside the parent. Otherwise it takes a
+ * lane of its own, and a flow arrow leads to it. If a parent ends first, the spans inside it move
+ * to another lane. Their begins are already written, so each asks the service to amend its track;
+ * where that is too late, the span shows as two slices.
+ */
+export abstract class LaneSpan extends SpanRef implements EventOwner {
+  #lane: Lane<LaneSpan> | undefined;
+  #start = 0.5;
+  /** The slots where the begin arrived, and where it was lost. */
+  #recorded = 0;
+  #lost = 0;
+  /** Sequences made after this one never saw the begin. */
+  #serial = 0;
+  #bookmark = 0;
+  #linksToParent = false;
+
+  /** @param infoFlags Bits of SpanInfo's flags that say where the span came from. */
+  constructor(readonly category: CategoryState, public name: string, readonly infoFlags: number) {
+    super();
+  }
+
+  /** Adds the arguments that an event of this span carries. */
+  protected abstract addArguments(draft: Draft): void;
+  /** Whether the end has fields of SpanInfo to write. */
+  protected abstract hasEndInfo(): boolean;
+  /** Writes the fields of SpanInfo other than the ids. */
+  protected abstract writeInfo(out: MessageWriter, type: number): void;
+
+  override isRecording(): boolean {
+    return this.#lane !== undefined;
+  }
+
+  /** Writes the begin. The span has its ids by now, and the caller has checked its category. */
+  open(parent: SpanRef | undefined, time?: number, args?: unknown, options?: EventOptions): void {
+    const level = drafts.inUse;
+    try {
+      const draft = this.#draft(BEGIN, this.name, time);
+      if (options) applyOptions(draft, options);
+      const lane = this.#lane = this.#chooseLane(draft, parent);
+      lane.open.push(this);
+      lane.latest = this.#start = draft.time;
+      draft.track = lane.track;
+      draft.parent = parent;
+      draft.argsSource = args;
+      this.addArguments(draft);
+      this.#serial = recording.serial;
+      const slots = draft.pending = this.category.slots;
+      this.#recorded = emit(draft);
+      this.#lost = slots & ~this.#recorded;
+      if (this.#recorded !== 0) lane.latest = Math.max(draft.time, draft.writtenTime);
+    } catch {
+      // The stack has overflowed. The span goes unrecorded, and the app goes on.
+    }
+    drafts.inUse = level;
+  }
+
+  /** Writes the end, once. */
+  close(time?: number): void {
+    const lane = this.#lane, level = drafts.inUse;
+    if (lane === undefined) return;
+    this.#lane = undefined;
+    try {
+      this.category.currentSlots();
+      if (lane.open[lane.open.length - 1] !== this) this.#moveDescendants(lane);
+      lane.open.pop();
+      const draft = this.#draft(END, "", time);
+      // An earlier end would cut through the slices inside.
+      if (draft.time < lane.latest) [draft.time, draft.explicitTime] = [lane.latest, true];
+      draft.track = lane.track;
+      this.addArguments(draft);
+      lane.latest = this.#emit(draft) !== 0 ? Math.max(draft.time, draft.writtenTime) : draft.time;
+      if (lane.open.length === 0) lanes.giveBack(lane);
+    } catch {
+      // The stack has overflowed. The span shows as unfinished, and its lane is not used again.
+    }
+    drafts.inUse = level;
+  }
+
+  /** Writes an instant that belongs to this span. */
+  protected mark(name: string): void {
+    const lane = this.#lane, level = drafts.inUse;
+    if (lane === undefined) return;
+    try {
+      this.category.currentSlots();
+      const draft = this.#draft(INSTANT, name, undefined);
+      draft.track = lane.track;
+      this.addArguments(draft);
+      this.#emit(draft);
+    } catch {
+      // The stack has overflowed.
+    }
+    drafts.inUse = level;
+  }
+
+  annotate(out: MessageWriter, { type, parent, amendment }: Draft): void {
+    const isLaneChange = amendment === Amendment.amend || amendment === Amendment.unlessAmended;
+    const flags = this.infoFlags | (isLaneChange ? SpanInfoFlag.LANE_CHANGE : 0);
+    if (type === BEGIN) {
+      // A span's id doubles as a flow, which children on other lanes and threads take up.
+      out.words(TrackEvent.flowIds, this.span0, this.span1);
+      if (parent && this.#linksToParent) out.words(TrackEvent.flowIds, parent.span0, parent.span1);
+      beginSpanInfo(out, this, parent, flags).words(SpanInfo.spanId, this.span0, this.span1);
+    } else if (type === INSTANT) {
+      beginSpanInfo(out, this, this, flags);
+    } else if (isLaneChange) {
+      out.begin(SPAN_FIELD).int(SpanInfo.flags, flags);
+    } else if (this.hasEndInfo()) {
+      out.begin(SPAN_FIELD);
+    } else {
+      return;
+    }
+    if (!isLaneChange) this.writeInfo(out, type);
+    out.end();
+  }
+
+  #draft(type: number, name: string, time: number | undefined): Draft {
+    const draft = takeDraft(type, this.category, name);
+    draft.owner = this;
+    draft.explicitTime = time !== undefined;
+    draft.time = time === undefined ? now() : time;
+    return draft;
+  }
+
+  #chooseLane(draft: Draft, parent: SpanRef | undefined): Lane<LaneSpan> {
+    const isLocal = parent instanceof LaneSpan;
+    const lane = isLocal ? parent.#lane : undefined;
+    const nests = lane !== undefined && draft.track === undefined && lane.isPooled &&
+      lane.open[lane.open.length - 1] === parent && lane.open.length < MAX_LANE_DEPTH &&
+      lane.latest <= draft.time;
+    if (nests) {
+      draft.amendment = Amendment.bookmark;
+      draft.bookmark = this.#bookmark = lastBookmark = lastBookmark + 1 & 0xfffffff;
+      return lane;
+    }
+    this.#linksToParent = isLocal || parent?.isRemote === true;
+    return draft.track === undefined ? lanes.take(draft.time) : new Lane(draft.track, false);
+  }
+
+  /** Sends a later event to the sequences that have the begin. */
+  #emit(draft: Draft): number {
+    if (this.#lost !== 0 || this.#serial !== recording.serial) {
+      for (const [slot, sequence] of sequences.entries()) {
+        if (recording.serials[slot] > this.#serial) this.#recorded &= ~(1 << slot);
+        else if (this.#lost & 1 << slot) sequence?.lose(1);
+      }
+    }
+    draft.pending = this.#recorded;
+    return emit(draft);
+  }
+
+  #moveDescendants(from: Lane<LaneSpan>): void {
+    const moved = from.open.splice(from.open.indexOf(this) + 1);
+    const to = lanes.take(moved[0].#start);
+    const time = to.latest = from.latest = Math.max(now(), from.latest);
+    for (const span of moved) {
+      to.open.push(span);
+      span.#lane = to;
+      const draft = span.#draft(BEGIN, span.name, time);
+      draft.track = to.track;
+      draft.amendment = Amendment.amend;
+      draft.bookmark = span.#bookmark;
+      const arrived = span.#emit(draft);
+      draft.type = END;
+      draft.track = from.track;
+      draft.amendment = Amendment.unlessAmended;
+      span.#emit(draft);
+      span.#lost |= span.#recorded & ~arrived;
+      span.#recorded = arrived;
+    }
+  }
+}

@@ -1,0 +1,27 @@
+import { now, wallOffset } from "../clock/clock.ts";
+
+/** A time as OpenTelemetry's API takes it: seconds and nanoseconds, milliseconds, or a date. */
+export type TimeInput = readonly [number, number] | number | Date;
+
+/** Converts to nanoseconds since the Unix epoch. Anything that is no time gives `undefined`. */
+export function unixNanosOf(time: unknown): bigint | undefined {
+  if (Array.isArray(time)) {
+    const valid = time.length === 2 && time.every(Number.isFinite);
+    return valid
+      ? BigInt(Math.trunc(time[0])) * 1_000_000_000n + BigInt(Math.trunc(time[1]))
+      : undefined;
+  }
+  const ms = time instanceof Date ? time.getTime() : time;
+  if (typeof ms !== "number" || !Number.isFinite(ms)) return undefined;
+  // The API also takes a reading of performance.now().
+  const age = performance.now() - ms;
+  if (age >= 0 && typeof time === "number") {
+    return wallOffset() + BigInt(Math.round(now() - age * 1e6));
+  }
+  return BigInt(Math.trunc(ms / 1000)) * 1_000_000_000n + BigInt(Math.round(ms % 1000 * 1e6));
+}
+
+/** The place of a wall-clock time on the timeline. */
+export function traceTimeOf(unixNanos: bigint | undefined): number | undefined {
+  return unixNanos === undefined ? undefined : Math.max(0, Number(unixNanos - wallOffset()));
+}
