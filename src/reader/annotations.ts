@@ -1,0 +1,135 @@
+import { AnnotationHint, AnnotationHintLiteral } from "../generated/subito.ts";
+import {
+  DebugAnnotation,
+  DebugAnnotationNestedValue as Nested,
+  DebugAnnotationNestedValueNestedType as NestedType,
+  InternedData,
+} from "../generated/trace.ts";
+import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
+
+/** Interned texts, by field of InternedData and then by id. */
+export type InternedTexts = readonly (Map<number, string> | undefined)[];
+
+/** Keys and values in turn. */
+export type Pairs = unknown[];
+
+export const MAX_VALUE_DEPTH = 64;
+
+const readers = Array.from({ length: MAX_VALUE_DEPTH }, () => new ProtoReader());
+
+/** Adds the DebugAnnotation in the current field of `outer` to `pairs`. */
+export function readAnnotation(
+  outer: ProtoReader,
+  interned: InternedTexts,
+  pairs: Pairs,
+  depth = 0,
+): void {
+  if (depth === MAX_VALUE_DEPTH) throw new MalformedProtoError("arguments nest too deeply");
+  const fields = readers[depth].enter(outer);
+  let key = "", value: unknown = null, members: Pairs | undefined, isArray = false;
+  while (fields.next()) {
+    switch (fields.field) {
+      case DebugAnnotation.nameIid:
+        key = interned[InternedData.debugAnnotationNames]?.get(fields.uint()) ?? "";
+        break;
+      case DebugAnnotation.name:
+        key = fields.string();
+        break;
+      case DebugAnnotation.boolValue:
+        value = fields.bool();
+        break;
+      case DebugAnnotation.intValue:
+        value = fields.exact(true);
+        break;
+      case DebugAnnotation.uintValue:
+      case DebugAnnotation.pointerValue:
+        value = fields.exact(false);
+        break;
+      case DebugAnnotation.doubleValue:
+        value = fields.double();
+        break;
+      case DebugAnnotation.stringValue:
+        value = fields.string();
+        break;
+      case DebugAnnotation.stringValueIid:
+        value = interned[InternedData.debugAnnotationStringValues]?.get(fields.uint()) ?? null;
+        break;
+      case DebugAnnotation.legacyJsonValue:
+        value = parseJson(fields.string());
+        break;
+      case DebugAnnotation.nestedValue:
+        value = readNested(fields.message(), depth);
+        break;
+      case DebugAnnotation.protoValue:
+        value = fields.bytes().slice();
+        break;
+      case DebugAnnotation.arrayValues:
+      case DebugAnnotation.dictEntries:
+        isArray = fields.field === DebugAnnotation.arrayValues;
+        readAnnotation(fields, interned, members ??= [], depth + 1);
+        break;
+      case AnnotationHint.literal:
+        value = literalOf(fields.low, value);
+    }
+  }
+  if (members) value = isArray ? members.filter((_, index) => index % 2 === 1) : objectOf(members);
+  pairs.push(key, value);
+}
+
+/** As in the trace processor, a repeated key adds to the array or dictionary that it names. */
+export function objectOf(pairs: Pairs): Record<string, unknown> {
+  const members = new Map<string, unknown>();
+  for (let at = 0; at < pairs.length; at += 2) {
+    const key = pairs[at] as string, old = members.get(key), value = pairs[at + 1];
+    if (Array.isArray(old) && Array.isArray(value)) members.set(key, old.concat(value));
+    else if (!isDictionary(old) || !isDictionary(value)) members.set(key, value);
+    else members.set(key, objectOf([...Object.entries(old), ...Object.entries(value)].flat()));
+  }
+  return Object.fromEntries(members);
+}
+
+export function isDictionary(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null &&
+    Object.getPrototypeOf(value) === Object.prototype;
+}
+
+function literalOf(hint: number, text: unknown): unknown {
+  switch (hint) {
+    case AnnotationHintLiteral.NULL:
+      return null;
+    case AnnotationHintLiteral.UNDEFINED:
+      return undefined;
+    case AnnotationHintLiteral.EMPTY_ARRAY:
+      return [];
+    case AnnotationHintLiteral.EMPTY_OBJECT:
+      return {};
+  }
+  const isHex = typeof text === "string" && text.length % 2 === 0 && !/[^\da-f]/.test(text);
+  return hint === AnnotationHintLiteral.HEX_BYTES && isHex ? Uint8Array.fromHex(text) : text;
+}
+
+function parseJson(text: string): unknown {
+  try {
+    // The reviver makes a value that is too deep to walk throw here.
+    return JSON.parse(text, (_, value) => value);
+  } catch {
+    return text;
+  }
+}
+
+function readNested(fields: ProtoReader, depth: number): unknown {
+  if (depth === MAX_VALUE_DEPTH) throw new MalformedProtoError("arguments nest too deeply");
+  const keys: string[] = [], values: unknown[] = [];
+  let type: number = NestedType.UNSPECIFIED, value: unknown = null;
+  while (fields.next()) {
+    if (fields.field === Nested.nestedType) type = fields.low;
+    else if (fields.field === Nested.dictKeys) keys.push(fields.string());
+    else if (fields.field === Nested.intValue) value = fields.exact(true);
+    else if (fields.field === Nested.doubleValue) value = fields.double();
+    else if (fields.field === Nested.boolValue) value = fields.bool();
+    else if (fields.field === Nested.stringValue) value = fields.string();
+    else values.push(readNested(fields.message(), depth + 1));
+  }
+  if (type === NestedType.ARRAY) return values;
+  return type === NestedType.DICT ? objectOf(keys.flatMap((key, at) => [key, values[at]])) : value;
+}

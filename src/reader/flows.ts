@@ -1,0 +1,47 @@
+import { BoundedMap } from "../platform/bounded_map.ts";
+import { type EventRecord, type FlowSource, type LegacyFlow, ONE_FLOW } from "./event.ts";
+import type { TrackState } from "./tracks.ts";
+
+const MAX_OPEN_FLOWS = 100_000;
+
+/** Draws the arrows of flows, from events that come in order of time. */
+export class FlowTracker {
+  readonly #latest = new BoundedMap<bigint | string, FlowSource>(MAX_OPEN_FLOWS);
+  /** Legacy flows that end at the next slice of a track. */
+  readonly #waiting = new WeakMap<TrackState, LegacyFlow[]>();
+  #hasWaiting = false;
+
+  constructor(readonly emit: (from: FlowSource, to: FlowSource) => void) {}
+
+  add(event: EventRecord): void {
+    const { legacyFlow, track } = event;
+    if (event.type === "counter") return;
+    if (legacyFlow?.binds === "next") {
+      this.#hasWaiting = true;
+      this.#waiting.set(track, [...this.#waiting.get(track)?.slice(-100) ?? [], legacyFlow]);
+      return;
+    }
+    const waiting = this.#hasWaiting && event.type !== "end" && !legacyFlow?.binds
+      ? this.#waiting.get(track)
+      : undefined;
+    const slice = legacyFlow?.binds ? event.enclosing : event.begin ?? event;
+    if (!slice || (event.traits < ONE_FLOW && !legacyFlow && !waiting)) return;
+
+    const here = { name: slice.name, timestamp: slice.timestamp, track };
+    if (waiting) this.#waiting.delete(track);
+    for (const { id, starts, continues } of [...waiting ?? [], ...legacyFlow ? [legacyFlow] : []]) {
+      this.#step(id, here, continues, starts);
+    }
+    for (const id of event.flows) this.#step(id, here, true, true);
+    for (const id of event.terminatingFlows) {
+      this.#step(id, here, true, false);
+      this.#latest.delete(id);
+    }
+  }
+
+  #step(id: bigint | string, here: FlowSource, continues: boolean, starts: boolean): void {
+    const from = continues ? this.#latest.get(id) : undefined;
+    if (from) this.emit(from, here);
+    if (starts) this.#latest.set(id, here);
+  }
+}

@@ -1,0 +1,227 @@
+import {
+  ExtensionDescriptor,
+  TracePacket,
+  TracePacketSequenceFlags,
+  TraceStats,
+  TraceStatsBufferStats,
+} from "../generated/trace.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
+import { ProtoReader } from "../protozero/proto_reader.ts";
+import { Timeline } from "./clocks.ts";
+import { TraceFormatError } from "./errors.ts";
+import { type EventRecord, ignoreMalformed } from "./event.ts";
+import { EventDecoder } from "./event_decoder.ts";
+import { inflatePackets, PacketSplitter } from "./packet_splitter.ts";
+import { Schemas } from "./schemas.ts";
+import { SequenceState } from "./sequence_state.ts";
+import { readThread, type TrackTable } from "./tracks.ts";
+
+/** What a reader has seen of a trace, and what it could not use. */
+export interface ReadStats {
+  /** All packets. */
+  packets: number;
+  /** Packets of kinds that it does not read, such as ftrace. */
+  skippedPackets: number;
+  /** Packets that were malformed, or whose state was lost. */
+  unreadablePackets: number;
+  /** Places where the trace says that packets are missing. */
+  gaps: number;
+  /** Events that the trace says its writers dropped. */
+  droppedEvents: number;
+  /** Ends without a begin. */
+  unmatchedEnds: number;
+  /** Slices without an end. */
+  unfinishedSlices: number;
+  /** The bytes of a last packet that was cut short. */
+  truncatedBytes: number;
+}
+
+const { SEQ_INCREMENTAL_STATE_CLEARED, SEQ_NEEDS_INCREMENTAL_STATE } = TracePacketSequenceFlags;
+const MAX_SEQUENCES = 8192;
+/** These say nothing that a reader of events needs, and are no loss either. */
+const BOOKKEEPING = new Set<number>([
+  TracePacket.trustedUid,
+  TracePacket.trustedPid,
+  TracePacket.firstPacketOnSequence,
+  TracePacket.machineId,
+  TracePacket.traceConfig,
+  TracePacket.traceUuid,
+  TracePacket.systemInfo,
+  TracePacket.serviceEvent,
+  TracePacket.synchronizationMarker,
+  TracePacket.trigger,
+]);
+
+/** Follows the state of each sequence through its packets, and passes on their events. */
+export class PacketDecoder {
+  readonly timeline = new Timeline();
+  onPacket: ((packet: Uint8Array, sequenceId: number) => void) | undefined;
+  readonly #stats: ReadStats;
+  readonly #tracks: TrackTable;
+  readonly #events: EventDecoder | undefined;
+  readonly #schemas = new Schemas();
+  readonly #sequences = new BoundedMap<number, SequenceState>(MAX_SEQUENCES);
+  readonly #fields = new ProtoReader();
+  #sequence = new SequenceState(0, this.timeline, this.#schemas);
+  #isInflating = false;
+
+  constructor(
+    stats: ReadStats,
+    tracks: TrackTable,
+    emit: ((event: EventRecord) => void) | undefined,
+  ) {
+    this.#stats = stats;
+    this.#tracks = tracks;
+    this.#events = emit && new EventDecoder(tracks, emit);
+  }
+
+  decode(buffer: Uint8Array, start: number, end: number): void {
+    try {
+      this.#decode(buffer, start, end);
+    } catch (error) {
+      ignoreMalformed(error, this.#stats.unreadablePackets++);
+    }
+  }
+
+  #decode(buffer: Uint8Array, start: number, end: number): void {
+    const fields = this.#fields;
+    let sequenceId = 0, flags = 0, clock = 0, eventStart = -1, eventEnd = 0;
+    let timestamp: number | bigint = -1, hasMore = false, followsGap = false;
+    for (fields.reset(buffer, start, end); fields.next();) {
+      switch (fields.field) {
+        case TracePacket.timestamp:
+          timestamp = fields.exact(false);
+          break;
+        case TracePacket.trackEvent:
+          eventStart = fields.start;
+          eventEnd = fields.at;
+          break;
+        case TracePacket.sequenceFlags:
+          flags |= fields.low;
+          break;
+        case TracePacket.trustedPacketSequenceId:
+          sequenceId = fields.low >>> 0;
+          break;
+        case TracePacket.timestampClockId:
+          clock = fields.low;
+          break;
+        case TracePacket.incrementalStateCleared:
+          if (fields.bool()) flags |= SEQ_INCREMENTAL_STATE_CLEARED;
+          break;
+        case TracePacket.previousPacketDropped:
+          followsGap = fields.bool();
+          break;
+        case TracePacket.compressedPackets:
+          return this.#inflate(fields.bytes());
+        case TracePacket.zstdCompressedPackets:
+          throw new TraceFormatError(
+            "The trace is compressed with zstd; record it with deflate instead",
+          );
+        default:
+          hasMore ||= !BOOKKEEPING.has(fields.field);
+      }
+    }
+    this.#stats.packets++;
+    this.onPacket?.(buffer.subarray(start, end), sequenceId);
+    if (this.#events === undefined) return;
+
+    const sequence = this.#stateOf(sequenceId, flags, followsGap);
+    if (hasMore) this.#readState(new ProtoReader(buffer, start, end), sequence, eventStart >= 0);
+    if (!sequence.isValid && flags & SEQ_NEEDS_INCREMENTAL_STATE) {
+      this.#stats.unreadablePackets++;
+      return;
+    }
+    // Every timestamp moves an incremental clock on, whatever its packet is.
+    const time = timestamp < 0 ? NaN : sequence.timeOf(clock, timestamp);
+    if (eventStart >= 0 && !this.#events.decode(buffer, eventStart, eventEnd, time, sequence)) {
+      this.#stats.skippedPackets++;
+    }
+  }
+
+  #stateOf(sequenceId: number, flags: number, followsGap: boolean): SequenceState {
+    let sequence: SequenceState | undefined = this.#sequence;
+    if (sequence.sequenceId !== sequenceId) {
+      sequence = this.#sequences.get(sequenceId);
+      // Perfetto's service marks the first packet of each sequence as following a gap.
+      followsGap &&= sequence !== undefined;
+      sequence ??= this.#sequences.set(
+        sequenceId,
+        new SequenceState(sequenceId, this.timeline, this.#schemas),
+      );
+    }
+    if (followsGap) {
+      this.#stats.gaps++;
+      sequence.isValid = false;
+    }
+    if (flags & SEQ_INCREMENTAL_STATE_CLEARED) {
+      sequence = this.#sequences.set(sequenceId, sequence.afterReset());
+    }
+    return this.#sequence = sequence;
+  }
+
+  #readState(fields: ProtoReader, sequence: SequenceState, hasEvent: boolean): void {
+    let isUnderstood = hasEvent;
+    while (fields.next()) {
+      switch (fields.field) {
+        case TracePacket.internedData:
+          if (sequence.isValid) sequence.readInterned(fields.message());
+          break;
+        case TracePacket.trackDescriptor: {
+          const { kind, ownProcess, ownThread } = this.#tracks.describe(fields.message()) ?? {};
+          if (kind === "thread" && sequence.isValid) {
+            sequence.thread = { pid: ownProcess!.pid, tid: ownThread!.tid, referenceUs: 0 };
+          }
+          break;
+        }
+        case TracePacket.tracePacketDefaults:
+          sequence.readDefaults(fields.message(), this.#tracks);
+          break;
+        case TracePacket.clockSnapshot:
+          this.timeline.addSnapshot(fields.message(), sequence.clocks);
+          break;
+        case TracePacket.extensionDescriptor: {
+          const descriptor = fields.message();
+          if (descriptor.find(ExtensionDescriptor.extensionSet)) {
+            this.#schemas.add(descriptor.message());
+          }
+          break;
+        }
+        case TracePacket.threadDescriptor: {
+          const thread = sequence.thread = readThread(fields.message());
+          this.#tracks.ofThread(thread.pid, thread.tid).ownThread!.name ??= thread.name;
+          break;
+        }
+        case TracePacket.processDescriptor:
+          this.#tracks.describeProcess(fields.message());
+          break;
+        case TracePacket.traceStats:
+          this.#readLoss(fields.message());
+          break;
+        default:
+          continue;
+      }
+      isUnderstood = true;
+    }
+    if (!isUnderstood) this.#stats.skippedPackets++;
+  }
+
+  #readLoss(stats: ProtoReader): void {
+    let lost = 0;
+    while (stats.find(TraceStats.bufferStats)) {
+      lost += stats.numbers()[TraceStatsBufferStats.traceWriterPacketLoss] ?? 0;
+    }
+    this.#stats.droppedEvents = Math.max(this.#stats.droppedEvents, lost);
+  }
+
+  #inflate(deflated: Uint8Array): void {
+    if (this.#isInflating) throw new TraceFormatError("A compressed packet holds another");
+    this.#isInflating = true;
+    try {
+      const splitter = new PacketSplitter((buffer, start, end) => this.decode(buffer, start, end));
+      splitter.push(inflatePackets(deflated));
+      if (splitter.heldBytes > 0) this.#stats.unreadablePackets++;
+    } finally {
+      this.#isInflating = false;
+    }
+  }
+}

@@ -1,0 +1,143 @@
+import { PACKET_TAG } from "../format/framing.ts";
+import { concat } from "../platform/bytes.ts";
+import { messageOf } from "../platform/text.ts";
+import { TraceFormatError } from "./errors.ts";
+import { TraceReader, type TraceReaderOptions } from "./trace_reader.ts";
+
+/** A trace: all of it, or a stream such as `file.readable`. It may be gzipped. */
+export type TraceInput = Uint8Array | AsyncIterable<Uint8Array>;
+
+/** Options for {@linkcode readTrace}. */
+export interface ReadTraceOptions extends Omit<TraceReaderOptions, "live"> {
+  /** Called after each piece of input. Reading waits for a promise that it returns. */
+  onProgress?(): void | Promise<void>;
+}
+
+const PIECE_BYTES = 256 << 10;
+const SNIFFED_BYTES = 64;
+/** No trace compresses this well. Small files are let through whatever their ratio. */
+const MAX_GZIP_RATIO = 200;
+const UNCHECKED_GZIP_BYTES = 32 << 20;
+
+const OTHER_FORMATS: [RegExp, string][] = [
+  [
+    /^(\xef\xbb\xbf)?\s*(\[\s*[{\]]|\{\s*["}])/,
+    "JSON, such as a Chrome trace; Perfetto UI opens that as it is",
+  ],
+  [/^PK/, "a zip archive; unpack it first"],
+  [/^\x28\xb5\x2f\xfd/, "compressed with zstd; unpack it first"],
+  [/^\x89PNG/, "a PNG image"],
+  [/^%PDF/, "a PDF document"],
+  [/^\x7fELF/, "a program"],
+  [/^\s*<(!doctype|html)/i, "HTML"],
+  [/^[\t\n\r -~]{3,}$/, "text"],
+];
+
+/**
+ * Reads a whole trace, and returns the reader with its stats and tracks. A trace that is cut short
+ * gives its whole packets.
+ *
+ * @example
+ * ```ts
+ * import { category, startTracing } from "../../mod.ts";
+ * import { readTrace } from "./mod.ts";
+ *
+ * const session = await startTracing();
+ * category("app").scope("Work", () => {});
+ * await readTrace((await session.stop()).bytes, {
+ *   onEvent: (event) => event.type === "end" && console.log(event.name, event.duration),
+ * });
+ * ```
+ *
+ * @throws {TraceFormatError} If the input is no Perfetto trace, is corrupt, or is over a limit.
+ */
+export async function readTrace(
+  input: TraceInput,
+  options: ReadTraceOptions = {},
+): Promise<TraceReader> {
+  const reader = new TraceReader(options);
+  const cut = { isCut: false };
+  for await (const piece of tracePieces(input, cut)) {
+    for (let at = 0; at < piece.length; at += PIECE_BYTES) {
+      reader.push(piece.subarray(at, at + PIECE_BYTES));
+      await options.onProgress?.();
+    }
+  }
+  reader.end();
+  if (cut.isCut) reader.stats.truncatedBytes ||= 1;
+  if (reader.stats.packets === 0) {
+    throw new TraceFormatError("This is not a Perfetto trace: it has no whole packet");
+  }
+  return reader;
+}
+
+async function* tracePieces(
+  input: TraceInput,
+  cut: { isCut: boolean },
+  isUnzipped = false,
+): AsyncGenerator<Uint8Array> {
+  const source = (async function* () {
+    yield* input instanceof Uint8Array ? [input] : input;
+  })();
+  try {
+    let head: Uint8Array = new Uint8Array();
+    for (let next; head.length < SNIFFED_BYTES && !(next = await source.next()).done;) {
+      head = head.length === 0 ? next.value : concat([head, next.value]);
+    }
+    const whole = (async function* () {
+      yield head;
+      yield* source;
+    })();
+    if (head[0] === 0x1f && head[1] === 0x8b && !isUnzipped) {
+      yield* tracePieces(gunzip(whole, cut), cut, true);
+    } else {
+      checkFormat(head);
+      yield* whole;
+    }
+  } finally {
+    await source.return();
+  }
+}
+
+function checkFormat(head: Uint8Array): void {
+  if (head.length === 0) throw new TraceFormatError("This is not a Perfetto trace: it is empty");
+  const text = String.fromCharCode(...head.subarray(0, SNIFFED_BYTES));
+  const other = OTHER_FORMATS.find(([signature]) => signature.test(text))?.[1];
+  // A trace starts with a newline, so it can look like the start of text, but not for long.
+  // deno-lint-ignore no-control-regex
+  if (head[0] === PACKET_TAG && (!other || /[\0-\x08\x0e-\x1f\x80-\xff]/.test(text))) return;
+  throw new TraceFormatError(
+    `This is not a Perfetto trace: it is ${other ?? "binary data of another kind"}`,
+  );
+}
+
+async function* gunzip(
+  pieces: AsyncIterable<Uint8Array>,
+  cut: { isCut: boolean },
+): AsyncGenerator<Uint8Array> {
+  const { createGunzip } = await import("node:zlib");
+  const { Readable } = await import("node:stream");
+  const unzip = createGunzip({ chunkSize: PIECE_BYTES }), zipped = Readable.from(pieces);
+  zipped.on("error", (error) => unzip.destroy(error)).pipe(unzip);
+  let produced = 0;
+  try {
+    for await (const piece of unzip as AsyncIterable<Uint8Array>) {
+      produced += piece.length;
+      if (produced > UNCHECKED_GZIP_BYTES && produced > MAX_GZIP_RATIO * unzip.bytesWritten) {
+        throw new TraceFormatError(
+          `The gzip file expands over ${MAX_GZIP_RATIO} times, as no trace does; unpack it first if it is one`,
+        );
+      }
+      yield new Uint8Array(piece);
+    }
+  } catch (error) {
+    const { code } = error as { code?: string };
+    if (code === "Z_BUF_ERROR") cut.isCut = true;
+    else if (!code?.startsWith("Z_")) throw error;
+    else {throw new TraceFormatError(`The gzip file is corrupt: ${messageOf(error)}`, {
+        cause: error,
+      });}
+  } finally {
+    zipped.destroy();
+  }
+}

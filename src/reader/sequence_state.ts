@@ -1,0 +1,98 @@
+import { INCREMENTAL_CLOCK } from "../format/conventions.ts";
+import {
+  EventName,
+  InternedData,
+  TracePacketDefaults,
+  TrackEventDefaults,
+} from "../generated/trace.ts";
+import type { ProtoReader } from "../protozero/proto_reader.ts";
+import { VARINT } from "../protozero/wire.ts";
+import { type ClockPoint, isSequenceClock, type Timeline } from "./clocks.ts";
+import type { EventScope } from "./event.ts";
+import type { Schemas } from "./schemas.ts";
+import type { TrackKey, TrackState, TrackTable } from "./tracks.ts";
+
+const TEXT_FIELDS: readonly number[] = [
+  InternedData.eventCategories,
+  InternedData.eventNames,
+  InternedData.debugAnnotationNames,
+  InternedData.debugAnnotationStringValues,
+];
+const MAX_INTERNED = 1 << 20;
+
+/** The incremental state of a sequence, from one reset to the next. */
+export class SequenceState implements EventScope {
+  readonly interned: (Map<number, string> | undefined)[] = [];
+  defaultClock = 0;
+  defaultTrack: TrackState | undefined = undefined;
+  extraCounters: TrackKey[] = [];
+  extraDoubleCounters: TrackKey[] = [];
+  readonly counterTotals = new Map<TrackState, number>();
+  /** What legacy events go by. */
+  thread: { pid: number; tid: number; referenceUs: number } | undefined = undefined;
+
+  /**
+   * @param isValid Whether nothing has been lost since a reset.
+   * @param clocks Its sequence-scoped clocks, which outlast a reset.
+   */
+  constructor(
+    readonly sequenceId: number,
+    readonly timeline: Timeline,
+    readonly schemas: Schemas,
+    public isValid: boolean = false,
+    readonly clocks: (ClockPoint | undefined)[] = [],
+  ) {}
+
+  afterReset(): SequenceState {
+    const next = new SequenceState(this.sequenceId, this.timeline, this.schemas, true, this.clocks);
+    next.thread = this.thread;
+    return next;
+  }
+
+  /** The time of a packet's timestamp. NaN if its clock is unknown. */
+  timeOf(clock: number, timestamp: number | bigint): number {
+    clock ||= this.defaultClock;
+    if (!isSequenceClock(clock)) return this.timeline.timeOf(clock, timestamp);
+    const point = this.clocks[clock - INCREMENTAL_CLOCK];
+    return point === undefined ? NaN : point.timeOf(timestamp);
+  }
+
+  readDefaults(defaults: ProtoReader, tracks: TrackTable): void {
+    while (defaults.next()) {
+      if (defaults.field === TracePacketDefaults.timestampClockId) this.defaultClock = defaults.low;
+      if (defaults.field !== TracePacketDefaults.trackEventDefaults) continue;
+      [this.extraCounters, this.extraDoubleCounters] = [[], []];
+      for (const inner = defaults.message(); inner.next();) {
+        if (inner.field === TrackEventDefaults.trackUuid) {
+          this.defaultTrack = inner.bool() ? tracks.get(inner.exact(false)) : undefined;
+        } else if (inner.field === TrackEventDefaults.extraCounterTrackUuids) {
+          inner.each(VARINT, (uuid) => this.extraCounters.push(uuid.exact(false)));
+        } else if (inner.field === TrackEventDefaults.extraDoubleCounterTrackUuids) {
+          inner.each(VARINT, (uuid) => this.extraDoubleCounters.push(uuid.exact(false)));
+        }
+      }
+    }
+  }
+
+  readInterned(data: ProtoReader): void {
+    while (data.next()) {
+      if (!TEXT_FIELDS.includes(data.field)) continue;
+      const table = this.interned[data.field] ??= new Map();
+      let id = 0, text = "";
+      for (const entry = data.message(); entry.next();) {
+        if (entry.field === EventName.iid) id = entry.uint();
+        if (entry.field === EventName.name) text = entry.string();
+      }
+      if (table.size < MAX_INTERNED) table.set(id, text);
+    }
+  }
+
+  /** The value of a counter, after its multiplier and the values that it adds to. */
+  counterValue(track: TrackState, raw: number): number {
+    const value = raw * track.multiplier;
+    if (!track.isIncremental) return value;
+    const total = (this.counterTotals.get(track) ?? 0) + value;
+    this.counterTotals.set(track, total);
+    return total;
+  }
+}

@@ -1,0 +1,110 @@
+import { LANE_NAME } from "../format/conventions.ts";
+import type { EventRecord, FlowSource, TraceEvent } from "./event.ts";
+import { FlowTracker } from "./flows.ts";
+import { PacketDecoder, type ReadStats } from "./packet_decoder.ts";
+import { PacketSplitter } from "./packet_splitter.ts";
+import { SlicePairer } from "./slices.ts";
+import { Sorter } from "./sorter.ts";
+import { buildTrackTree, type MergedTrack } from "./track_tree.ts";
+import { TrackTable } from "./tracks.ts";
+
+/** Options for a {@linkcode TraceReader}. */
+export interface TraceReaderOptions {
+  /** Takes each event, in order of time. */
+  onEvent?(event: TraceEvent): void;
+  /** Takes each flow arrow. */
+  onFlow?(from: FlowSource, to: FlowSource): void;
+  /** Takes each serialized TracePacket, in the order of the file and uncompressed. */
+  onPacket?(packet: Uint8Array, sequenceId: number): void;
+  /** How many events it holds back in order to sort them. The default is 250,000. */
+  window?: number;
+  /** @internal Passes on at once the events that only one thread can have written. */
+  live?: boolean;
+}
+
+const TRACKS_IN_A_FILE = 250_000;
+const TRACKS_WHILE_LIVE = 32_768;
+
+/**
+ * Reads a Perfetto trace piece by piece, in bounded memory. It resolves interned data, clocks,
+ * defaults and tracks, and pairs begins with ends. For a file, use {@linkcode readTrace}.
+ */
+export class TraceReader {
+  /** What it has seen so far. */
+  readonly stats: ReadStats = {
+    packets: 0,
+    skippedPackets: 0,
+    unreadablePackets: 0,
+    gaps: 0,
+    droppedEvents: 0,
+    unmatchedEnds: 0,
+    unfinishedSlices: 0,
+    truncatedBytes: 0,
+  };
+  readonly #tracks: TrackTable;
+  readonly #splitter: PacketSplitter;
+  readonly #decoder: PacketDecoder;
+  readonly #sorter: Sorter;
+  readonly #pairer: SlicePairer;
+
+  /** Makes a reader that is at the start of a trace. */
+  constructor({ onEvent, onFlow, onPacket, window = 250_000, live = false }: TraceReaderOptions) {
+    const flows = onFlow && new FlowTracker(onFlow);
+    this.#tracks = new TrackTable(live ? TRACKS_WHILE_LIVE : TRACKS_IN_A_FILE);
+    const pairer = this.#pairer = new SlicePairer(this.stats, this.#tracks, (event) => {
+      if (event.legacyFlow?.binds === undefined) onEvent?.(event);
+      flows?.add(event);
+    });
+    const sorter = this.#sorter = new Sorter(Math.max(4, window), (event) => pairer.add(event));
+    const route = live
+      ? (event: EventRecord) => isOneThreads(event) ? pairer.add(event) : sorter.add(event)
+      : (event: EventRecord) => sorter.add(event);
+    const wantsEvents = onEvent !== undefined || onFlow !== undefined || onPacket === undefined;
+    const decoder = this.#decoder = new PacketDecoder(
+      this.stats,
+      this.#tracks,
+      wantsEvents ? route : undefined,
+    );
+    decoder.onPacket = onPacket;
+    this.#splitter = new PacketSplitter((buffer, start, end) => decoder.decode(buffer, start, end));
+  }
+
+  /** What to add to a `timestamp` to get the time in the trace. It is 0 unless times pass 2^52. */
+  get origin(): bigint {
+    return this.#decoder.timeline.origin;
+  }
+
+  /**
+   * Reads the next bytes of an uncompressed trace. They must not be changed afterwards.
+   *
+   * @throws {TraceFormatError} If they are no packets, or are over a limit.
+   */
+  push(bytes: Uint8Array): void {
+    if (bytes.length === 0) return;
+    this.#splitter.push(bytes);
+    this.#pairer.detachOldBegins();
+  }
+
+  /** @internal Passes on the events before `time`, as no earlier one is to come. */
+  settle(time: number): void {
+    if (time > 0) this.#sorter.settle(time);
+  }
+
+  /** Passes on the last events, and ends the slices that are still open as unfinished. */
+  end(): void {
+    this.stats.truncatedBytes = this.#splitter.heldBytes;
+    this.#sorter.settle(Infinity);
+    this.#pairer.finish();
+  }
+
+  /** The tracks that have had events, merged and ordered as Perfetto UI shows them. */
+  trackTree(): MergedTrack[] {
+    return buildTrackTree(this.#tracks.all());
+  }
+}
+
+/** A thread's track, a lane and a counter need no other thread's events to be understood. */
+function isOneThreads({ track, type }: EventRecord): boolean {
+  return track.kind === "thread" || type === "counter" ||
+    (track.givenName === LANE_NAME && track.parent?.kind === "thread");
+}

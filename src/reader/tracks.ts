@@ -1,0 +1,265 @@
+import {
+  CounterDescriptor,
+  CounterDescriptorBuiltinCounterType,
+  ProcessDescriptor,
+  ThreadDescriptor,
+  TrackDescriptor as Fields,
+  TrackDescriptorSiblingMergeBehavior as Merge,
+} from "../generated/trace.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
+import type { ProtoReader } from "../protozero/proto_reader.ts";
+
+/** A process in a trace. */
+export interface TraceProcess {
+  /** Its id. */
+  readonly pid: number;
+  /** Its latest name. */
+  readonly name: string | undefined;
+}
+
+/** A thread in a trace. */
+export interface TraceThread {
+  /** Its id. */
+  readonly tid: number;
+  /** Its latest name. */
+  readonly name: string | undefined;
+}
+
+/** A track in a trace. A descriptor that comes later may still fill it in. */
+export interface TraceTrack {
+  /** Its id in the trace. The tracks that legacy events imply have a made-up text. */
+  readonly uuid: number | bigint | string;
+  /** What it stands for. */
+  readonly kind: "process" | "thread" | "counter" | "custom";
+  /** Its name by Perfetto's rules. A thread's own track has none: see `thread`. */
+  readonly name: string | undefined;
+  /** Its help text. */
+  readonly description: string | undefined;
+  /** The unit of a counter. */
+  readonly unit: string | undefined;
+  /** The track that it is under. */
+  readonly parent: TraceTrack | undefined;
+  /** The process that it stands for or is under. */
+  readonly process: TraceProcess | undefined;
+  /** The thread that it stands for or is under. */
+  readonly thread: TraceThread | undefined;
+}
+
+export type TrackKey = TraceTrack["uuid"];
+
+const UNITS = [undefined, "ns", "count", "bytes"];
+const BUILTIN_COUNTERS = new Map<number, [name: string, unit: string]>([
+  [CounterDescriptorBuiltinCounterType.COUNTER_THREAD_TIME_NS, ["thread_time", "ns"]],
+  [CounterDescriptorBuiltinCounterType.COUNTER_THREAD_INSTRUCTION_COUNT, [
+    "thread_instruction_count",
+    "count",
+  ]],
+]);
+/** The trace processor's limit. It also ends the walk through a loop of parents. */
+export const MAX_ANCESTORS = 100;
+
+type Mutable<T> = { -readonly [K in keyof T]: T[K] };
+
+export class TrackState implements TraceTrack {
+  kind: TraceTrack["kind"] = "custom";
+  description: string | undefined = undefined;
+  unit: string | undefined = undefined;
+  parent: TrackState | undefined = undefined;
+  givenName: string | undefined = undefined;
+  firstEventName: string | undefined = undefined;
+  ownProcess: Mutable<TraceProcess> | undefined = undefined;
+  ownThread: Mutable<TraceThread> | undefined = undefined;
+  isDescribed = false;
+  isSeparate = false;
+  merge: number = Merge.SIBLING_MERGE_BEHAVIOR_BY_TRACK_NAME;
+  mergeKey: string | undefined = undefined;
+  childOrdering = 0;
+  rank: number | undefined = undefined;
+  multiplier = 1;
+  isIncremental = false;
+  /** How many events it has had, and when the first was. */
+  events = 0;
+  firstTime = Infinity;
+  /** The begins of its open slices, outermost first. */
+  readonly open: unknown[] = [];
+
+  constructor(readonly uuid: TrackKey) {}
+
+  get name(): string | undefined {
+    if (this.kind === "thread") return this.isSeparate ? this.givenName : undefined;
+    return this.givenName ?? (this.kind === "custom" ? this.firstEventName : undefined);
+  }
+
+  get process(): TraceProcess | undefined {
+    return this.#nearest((track) => track.ownProcess);
+  }
+
+  get thread(): TraceThread | undefined {
+    return this.ownThread ?? this.#nearest((track) => track.ownThread);
+  }
+
+  #nearest<T>(pick: (track: TrackState) => T | undefined): T | undefined {
+    let found = pick(this);
+    for (let up = this.parent, steps = 0; !found && up && steps < MAX_ANCESTORS; steps++) {
+      [found, up] = [pick(up), up.parent];
+    }
+    return found;
+  }
+}
+
+/** The tracks of a trace. Those that have not been used for long are forgotten. */
+export class TrackTable {
+  readonly #tracks: BoundedMap<TrackKey, TrackState>;
+  /** Tracks with open slices, which must stay the same object however long ago they were used. */
+  readonly busy = new Set<TrackState>();
+  #busyByKey: Map<TrackKey, TrackState> | undefined;
+  #made = 0;
+  readonly #processes = new BoundedMap<number, Mutable<TraceProcess>>(10_000);
+  readonly #threadTracks = new BoundedMap<string, TrackState>(10_000);
+
+  constructor(capacity: number) {
+    this.#tracks = new BoundedMap(capacity);
+  }
+
+  get(key: TrackKey): TrackState {
+    return this.#tracks.get(key) ?? this.#make(key);
+  }
+
+  all(): TrackState[] {
+    return this.#tracks.values();
+  }
+
+  #make(key: TrackKey): TrackState {
+    // Taken often enough that no track can be forgotten before it is in here.
+    if (++this.#made % (this.#tracks.capacity >> 1) === 0) {
+      this.#busyByKey = new Map([...this.busy].map((track) => [track.uuid, track]));
+    }
+    const track = this.#busyByKey?.get(key) ?? new TrackState(key);
+    if (key === 0) track.givenName = "Default Track";
+    return this.#tracks.set(key, track);
+  }
+
+  /** The track of a thread that is known only by its ids. */
+  ofThread(pid: number, tid: number): TrackState {
+    const key = `thread ${pid} ${tid}`, known = this.#threadTracks.get(key);
+    if (known) return known;
+    const track = this.#threadTracks.set(key, this.get(key));
+    track.kind = "thread";
+    track.ownThread = { tid, name: undefined };
+    track.ownProcess = this.processOf(pid);
+    return track;
+  }
+
+  processOf(pid: number): Mutable<TraceProcess> {
+    return this.#processes.get(pid) ?? this.#processes.set(pid, { pid, name: undefined });
+  }
+
+  /** Reads a TrackDescriptor. All but the names come from a track's first. */
+  describe(descriptor: ProtoReader): TrackState | undefined {
+    const { buffer, at, end } = descriptor;
+    if (!descriptor.find(Fields.uuid)) return undefined;
+    const track = this.get(descriptor.exact(false));
+    let name: string | undefined;
+    for (descriptor.reset(buffer, at, end); descriptor.next();) {
+      const { field } = descriptor;
+      if (field === Fields.name || field === Fields.staticName || field === Fields.atraceName) {
+        name = descriptor.string();
+      } else if (field === Fields.process) {
+        track.kind = track.ownThread ? "thread" : "process";
+        track.ownProcess = this.describeProcess(descriptor.message());
+      } else if (field === Fields.thread) {
+        this.#describeThread(track, descriptor.message());
+      } else if (!track.isDescribed) {
+        this.#setProperty(track, descriptor);
+      }
+    }
+    // A track that never merges takes its last name, and any other its first.
+    const takesLast = track.merge === Merge.SIBLING_MERGE_BEHAVIOR_NONE || !track.isDescribed;
+    track.givenName = takesLast ? name ?? track.givenName : track.givenName ?? name;
+    track.isDescribed = true;
+    return track;
+  }
+
+  describeProcess(descriptor: ProtoReader): Mutable<TraceProcess> {
+    let pid = 0, name: string | undefined;
+    while (descriptor.next()) {
+      if (descriptor.field === ProcessDescriptor.pid) pid = descriptor.low;
+      if (descriptor.field === ProcessDescriptor.processName) name = descriptor.string();
+    }
+    const process = this.processOf(pid);
+    process.name = name || process.name;
+    return process;
+  }
+
+  #describeThread(track: TrackState, descriptor: ProtoReader): void {
+    const { pid, tid, name } = readThread(descriptor);
+    const main = this.#threadTracks.get(`thread ${pid} ${tid}`);
+    track.kind = "thread";
+    track.ownProcess = this.processOf(pid);
+    track.ownThread ??= { tid, name: undefined };
+    track.ownThread.name = name || track.ownThread.name;
+    if (!main) this.#threadTracks.set(`thread ${pid} ${tid}`, track);
+  }
+
+  #setProperty(track: TrackState, field: ProtoReader): void {
+    switch (field.field) {
+      case Fields.parentUuid:
+        track.parent = field.bool() ? this.get(field.exact(false)) : undefined;
+        break;
+      case Fields.description:
+        track.description = field.string();
+        break;
+      case Fields.disallowMergingWithSystemTracks:
+        track.isSeparate = field.bool();
+        break;
+      case Fields.childOrdering:
+        track.childOrdering = field.low;
+        break;
+      case Fields.siblingOrderRank:
+        track.rank = field.low;
+        break;
+      case Fields.siblingMergeBehavior:
+        track.merge = field.low || track.merge;
+        break;
+      case Fields.siblingMergeKey:
+        track.mergeKey = `text ${field.string()}`;
+        break;
+      case Fields.siblingMergeKeyInt:
+        track.mergeKey = `number ${field.exact(false)}`;
+        break;
+      case Fields.counter:
+        describeCounter(track, field.message());
+    }
+  }
+}
+
+export function readThread(
+  descriptor: ProtoReader,
+): { pid: number; tid: number; name?: string; referenceUs: number } {
+  const thread: ReturnType<typeof readThread> = { pid: 0, tid: 0, referenceUs: 0 };
+  while (descriptor.next()) {
+    if (descriptor.field === ThreadDescriptor.pid) thread.pid = descriptor.low;
+    if (descriptor.field === ThreadDescriptor.tid) thread.tid = descriptor.int();
+    if (descriptor.field === ThreadDescriptor.threadName) thread.name = descriptor.string();
+    if (descriptor.field === ThreadDescriptor.referenceTimestampUs) {
+      thread.referenceUs = descriptor.int();
+    }
+  }
+  return thread;
+}
+
+function describeCounter(track: TrackState, counter: ProtoReader): void {
+  track.kind = "counter";
+  let builtin: [string, string] | undefined, unit: string | undefined, unitName: string | undefined;
+  while (counter.next()) {
+    if (counter.field === CounterDescriptor.type) builtin = BUILTIN_COUNTERS.get(counter.low);
+    if (counter.field === CounterDescriptor.unit) unit = UNITS[counter.low];
+    if (counter.field === CounterDescriptor.unitName) unitName = counter.string();
+    if (counter.field === CounterDescriptor.unitMultiplier) {
+      track.multiplier = Math.max(1, counter.int());
+    }
+    if (counter.field === CounterDescriptor.isIncremental) track.isIncremental = counter.bool();
+  }
+  track.givenName ??= builtin?.[0];
+  track.unit = builtin?.[1] ?? unit ?? unitName;
+}
