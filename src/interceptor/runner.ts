@@ -1,0 +1,108 @@
+import { BoundedMap } from "../platform/bounded_map.ts";
+import { messageOf, quote } from "../platform/text.ts";
+import { settlesWithin } from "../platform/timers.ts";
+import { warn } from "../platform/warn.ts";
+import { TraceReader } from "../reader/trace_reader.ts";
+import type { Interceptor, InterceptorStats, SequenceContext } from "./interceptor.ts";
+
+/** The sequences whose state is kept. Those that have been quiet longest go first. */
+const MAX_SEQUENCES = 8192;
+/** An interceptor that keeps its own deadline gets this long to report. */
+const GRACE_MS = 250;
+
+/** Feeds framed packets to one interceptor, and keeps its failures from everything else. */
+export class InterceptorRunner {
+  readonly #interceptor: Interceptor;
+  readonly #reader: TraceReader;
+  readonly #contexts = new BoundedMap<number, SequenceContext<unknown>>(MAX_SEQUENCES);
+  #error: string | undefined;
+
+  constructor(interceptor: Interceptor) {
+    this.#interceptor = interceptor;
+    this.#reader = new TraceReader({
+      live: true,
+      onPacket: interceptor.packet && ((bytes, sequenceId) => {
+        try {
+          this.#watch(interceptor.packet!(bytes, this.#contextOf(sequenceId)));
+        } catch (error) {
+          this.#report(error);
+        }
+      }),
+      onEvent: interceptor.event && ((event) => {
+        try {
+          this.#watch(interceptor.event!(event, this.#contextOf(event.sequenceId)));
+        } catch (error) {
+          this.#report(error);
+        }
+      }),
+    });
+  }
+
+  get #name(): string {
+    return this.#interceptor.name ?? "interceptor";
+  }
+
+  start(): Promise<unknown> {
+    return this.#attempt(() => this.#interceptor.start?.());
+  }
+
+  /**
+   * @param framed Bytes that nobody will change.
+   * @param settledBefore No event that is still to come happened before this time.
+   */
+  push(framed: Uint8Array, settledBefore: number): void {
+    this.#attempt(() => {
+      this.#reader.push(framed);
+      this.#reader.settle(settledBefore);
+      return this.#interceptor.idle?.(settledBefore);
+    });
+  }
+
+  async flush(timeoutMs: number): Promise<void> {
+    await settlesWithin(timeoutMs, this.#attempt(() => this.#interceptor.flush?.()));
+  }
+
+  async stop(timeoutMs: number): Promise<InterceptorStats> {
+    let reported: unknown;
+    const stopping = this.#attempt(() => {
+      this.#reader.end();
+      return this.#interceptor.stop?.(timeoutMs);
+    }).then((stats) => reported = stats);
+    if (!await settlesWithin(timeoutMs + GRACE_MS, stopping)) {
+      this.#report(`it did not stop within ${timeoutMs} ms`);
+    }
+    const counts = typeof reported === "object" && !Array.isArray(reported) ? reported : {};
+    return {
+      name: this.#name,
+      ...counts,
+      ...(this.#error !== undefined && { error: this.#error }),
+    };
+  }
+
+  #contextOf(sequenceId: number): SequenceContext<unknown> {
+    return this.#contexts.get(sequenceId) ??
+      this.#contexts.set(sequenceId, {
+        sequenceId,
+        state: this.#interceptor.sequenceState?.(sequenceId),
+      });
+  }
+
+  /** A method that is async by mistake must not leave a rejection unhandled. */
+  #watch(result: unknown): void {
+    if (result instanceof Promise) result.catch((error) => this.#report(error));
+  }
+
+  async #attempt(action: () => unknown): Promise<unknown> {
+    try {
+      return await action();
+    } catch (error) {
+      this.#report(error);
+    }
+  }
+
+  #report(error: unknown): void {
+    if (this.#error !== undefined) return;
+    this.#error = messageOf(error);
+    warn(`interceptor ${quote(this.#name)} failed: ${this.#error}`);
+  }
+}

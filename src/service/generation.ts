@@ -1,0 +1,84 @@
+import { ABSOLUTE_CLOCK, INCREMENTAL_CLOCK } from "../format/conventions.ts";
+import { PacketBuilder } from "../format/framing.ts";
+import { TracePacket, TrackEvent, TrackEventType } from "../generated/trace.ts";
+
+/** Subito's writers start over long before this. It bounds what a data source can make us keep. */
+const MAX_STATE_BYTES = 16 << 20;
+
+/** A begin or an end that has left the ring before its other half. */
+export interface KeptEvent {
+  readonly generation: Generation;
+  readonly order: number;
+  readonly isBegin: boolean;
+  /** In nanoseconds, and in the units of its sequence. */
+  readonly time: number;
+  readonly timestamp: number;
+  /** The incremental clock that its delta is from, or -1 if it has none. */
+  readonly clockBefore: number;
+  buffer: Uint8Array;
+  start: number;
+  end: number;
+}
+
+/** The evicted state of a sequence, from one reset to the next. */
+export class Generation {
+  defaultClock = 0;
+  defaultTrack = 0;
+  timeUnit = 1;
+  /** The incremental clock at the reset, and after the last evicted packet. */
+  firstClock = 0;
+  clock = 0;
+  readonly #state = new PacketBuilder();
+  /** The sum of each incremental counter, and the time of its last value. */
+  readonly #counters = new Map<number, { sum: number; timestamp: number } | undefined>();
+
+  constructor(readonly sequenceId: number, readonly order: number) {}
+
+  /** Keeps some fields of a packet. */
+  keep(flags: number, fields: readonly [number, Uint8Array][]): void {
+    if (this.#state.size > MAX_STATE_BYTES) return;
+    const packet = this.#state.packet(this.sequenceId).int(TracePacket.sequenceFlags, flags);
+    for (const [field, bytes] of fields) packet.bytes(field, bytes);
+  }
+
+  watchCounter(uuid: number): void {
+    this.#counters.set(uuid, this.#counters.get(uuid));
+  }
+
+  addToCounter(uuid: number, value: number, timestamp: number): void {
+    if (!this.#counters.has(uuid)) return;
+    this.#counters.set(uuid, { sum: (this.#counters.get(uuid)?.sum ?? 0) + value, timestamp });
+  }
+
+  /**
+   * Writes the state and the kept events.
+   *
+   * @param goesOn Whether packets in the ring carry on from here.
+   */
+  replay(out: PacketBuilder, events: readonly KeptEvent[], goesOn: boolean): void {
+    out.addFramed(this.#state.finish());
+    let clock = this.firstClock;
+    // A packet with nothing but a delta stands in for all that were between.
+    const catchUp = (to: number): unknown =>
+      to > clock && out.packet(this.sequenceId)
+        .int(TracePacket.timestamp, to - clock)
+        .int(TracePacket.timestampClockId, INCREMENTAL_CLOCK);
+    for (const { clockBefore, timestamp, buffer, start, end } of events) {
+      catchUp(clockBefore);
+      out.add(buffer.subarray(start, end));
+      if (clockBefore >= 0) clock = timestamp;
+    }
+    if (!goesOn) return;
+    catchUp(this.clock);
+    for (const [uuid, counter] of this.#counters) {
+      if (!counter) continue;
+      out.packet(this.sequenceId)
+        .int(TracePacket.timestamp, counter.timestamp)
+        .int(TracePacket.timestampClockId, ABSOLUTE_CLOCK)
+        .begin(TracePacket.trackEvent)
+        .int(TrackEvent.type, TrackEventType.TYPE_COUNTER)
+        .int(TrackEvent.trackUuid, uuid)
+        .double(TrackEvent.doubleCounterValue, counter.sum);
+    }
+  }
+}

@@ -1,0 +1,102 @@
+/**
+ * What the app's thread and the service say to each other. All of it can be cloned.
+ *
+ * @module
+ */
+
+import type { TraceConfig } from "../generated/config_types.ts";
+import type { InterceptorStats, Recipe } from "../interceptor/interceptor.ts";
+import type { BufferExhaustedPolicy } from "../shared_memory/types.ts";
+
+/** An interceptor of a session. */
+export interface InterceptorPlan {
+  /** The index of the data source whose packets it takes in place of a buffer. Else it sees all. */
+  readonly source?: number;
+  /** How the service makes it. Without one, it stays on the app's thread. */
+  readonly recipe?: Recipe;
+  readonly exportRatio?: number;
+}
+
+/** An in-process session, with every shorthand spelt out and checked. */
+export interface SessionPlan {
+  readonly id: number;
+  readonly config: TraceConfig;
+  /** The config to put into the trace. */
+  readonly configBytes?: Uint8Array;
+  readonly file?: string;
+  readonly policy: BufferExhaustedPolicy;
+  readonly bufferMs?: number;
+  /** Whether the app gave no filter, so that the one of startup tracing may stand. */
+  readonly keepsStartupConfig: boolean;
+  /** Whether the app takes the snapshots that triggers cause. */
+  readonly wantsSnapshots: boolean;
+  readonly interceptors: readonly InterceptorPlan[];
+  /** The bytes that are on their way to the app's thread. */
+  readonly backlog: Int32Array;
+}
+
+/** What a session recorded and lost. */
+export interface TraceStats {
+  /** The packets that reached the service. A slice is two. */
+  packets: number;
+  /** The size of the trace. */
+  bytes: number;
+  /** Events that were lost because shared memory, a discarding buffer or the file was full. */
+  dropped: number;
+  /** Events that a ring gave up for newer ones. */
+  overwritten: number;
+  /** Chunks that held garbage. */
+  corruptChunks: number;
+  /** Packets that were too large or claimed a trusted field. */
+  invalidPackets: number;
+  /** What each interceptor reported, in the order in which they were given. */
+  interceptors: InterceptorStats[];
+  /** Where the service ran. */
+  host: "worker" | "same-thread";
+}
+
+export function emptyStats(host: TraceStats["host"]): TraceStats {
+  return {
+    packets: 0,
+    bytes: 0,
+    dropped: 0,
+    overwritten: 0,
+    corruptChunks: 0,
+    invalidPackets: 0,
+    interceptors: [],
+    host,
+  };
+}
+
+/** What `stop()` resolves to. */
+export interface TraceResult {
+  /** The trace, if it was kept in memory. Otherwise it is empty. */
+  readonly bytes: Uint8Array;
+  /** What was recorded and lost. */
+  readonly stats: TraceStats;
+}
+
+/** What the service tells the app's thread unasked. */
+export type Notice =
+  & { readonly session: number }
+  & (
+    | { kind: "packets"; interceptor: number; bytes: Uint8Array; settledBefore: number }
+    | { kind: "snapshot"; bytes: Uint8Array; trigger: string }
+    | { kind: "ended" }
+  );
+
+/** A session of either backend, as the service runs it. */
+export interface ServedSession {
+  /** Whether it has something to save when the process dies. */
+  readonly outlivesProcess: boolean;
+  flush(timeoutMs?: number): Promise<void>;
+  snapshot(): Uint8Array | Promise<Uint8Array>;
+  /**
+   * Every call gives the same promise.
+   *
+   * @param withinMs Set when the process is ending: what can be done synchronously is, no data source
+   *   is waited for, and nothing else for longer than this.
+   */
+  stop(withinMs?: number): Promise<TraceResult>;
+  onTrigger?(name: string): void;
+}

@@ -1,0 +1,110 @@
+import { MAX_PACKET_BYTES } from "../format/conventions.ts";
+import { concat, viewOf } from "../platform/bytes.ts";
+import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
+import {
+  ABANDONED,
+  CHUNK_HEADER_BYTES,
+  CONTINUES_FROM_PREVIOUS,
+  CONTINUES_ON_NEXT,
+  fragmentCountOf,
+  writerIdOf,
+} from "../shared_memory/abi.ts";
+import type { ChunkPatch, ChunkToMove } from "../shared_memory/types.ts";
+import type { Batch } from "./batch.ts";
+
+/** A chunk is read from memory that goes on this much further. */
+export const SLACK_BYTES = 4;
+
+const sizes = new ProtoReader();
+
+/** Turns the chunks of one writer back into packets. It believes nothing that a chunk says. */
+export class Reassembler {
+  /** The chunk that was read last, and how many of its fragments. */
+  #chunkId = -1;
+  #fragmentsRead = 0;
+  /** The start of a packet that goes on in a later chunk, by chunk id. */
+  readonly #parts = new Map<number, { offset: number; bytes: Uint8Array }>();
+  #partBytes = 0;
+
+  constructor(readonly sequenceId: number) {}
+
+  /** Applies a patch. Those of a commit must come before its chunks. */
+  patch({ chunkId, offset, data }: ChunkPatch): void {
+    const part = this.#parts.get(chunkId);
+    if (!part || offset < part.offset || offset + data.length > part.offset + part.bytes.length) {
+      return;
+    }
+    part.bytes.set(data, offset - part.offset);
+  }
+
+  /**
+   * Adds the new packets of a chunk to `batch`.
+   *
+   * @param bytes A private copy of the chunk, and {@linkcode SLACK_BYTES} more.
+   * @returns `false` if the chunk is corrupt. The batch must then be thrown away.
+   */
+  read(chunk: ChunkToMove, bytes: Uint8Array, batch: Batch): boolean {
+    try {
+      this.#read(chunk, bytes, batch);
+      return true;
+    } catch (error) {
+      if (!(error instanceof MalformedProtoError)) throw error;
+      this.dropParts();
+      return false;
+    }
+  }
+
+  /** Forgets the packet in progress. */
+  dropParts(): void {
+    this.#parts.clear();
+    this.#partBytes = 0;
+  }
+
+  #read({ writerId, chunkId, incomplete }: ChunkToMove, bytes: Uint8Array, batch: Batch): void {
+    const view = viewOf(bytes), header = view.getInt32(4, true), end = bytes.length - SLACK_BYTES;
+    if (view.getUint32(0, true) !== chunkId || writerIdOf(header) !== writerId) {
+      throw new MalformedProtoError("the header is not its writer's");
+    }
+    const count = fragmentCountOf(header) - (incomplete ? 1 : 0);
+    const skipped = chunkId === this.#chunkId ? this.#fragmentsRead : 0;
+    const continued = header & CONTINUES_FROM_PREVIOUS ? 0 : -1;
+    const unfinished = header & CONTINUES_ON_NEXT && !incomplete ? count - 1 : -1;
+    if (continued < 0 && skipped === 0) this.dropParts();
+
+    sizes.reset(bytes, CHUNK_HEADER_BYTES, end);
+    for (let index = 0; index < count; index++) {
+      sizes.varint();
+      const start = sizes.at, size = sizes.low;
+      if (size === ABANDONED && index === count - 1) return this.dropParts();
+      if (sizes.high !== 0 || size < 0 || size > end - start) {
+        throw new MalformedProtoError("a fragment runs past the end of its chunk");
+      }
+      sizes.at += size;
+      if (index < skipped) continue;
+      if (index !== continued && index !== unfinished) {
+        if (size > 0) batch.add(bytes, view, start, start + size, this.sequenceId);
+      } else if (index !== continued || this.#parts.size > 0) {
+        this.#addPart(chunkId, bytes, start, size, batch);
+        if (index !== unfinished) this.#join(batch);
+      }
+    }
+    this.#chunkId = chunkId;
+    this.#fragmentsRead = Math.max(count, skipped);
+  }
+
+  #addPart(chunkId: number, bytes: Uint8Array, start: number, size: number, batch: Batch): void {
+    const offset = start - CHUNK_HEADER_BYTES;
+    this.#parts.set(chunkId, { offset, bytes: bytes.slice(start, start + size) });
+    if ((this.#partBytes += size) <= MAX_PACKET_BYTES) return;
+    batch.rejected++;
+    this.dropParts();
+  }
+
+  #join(batch: Batch): void {
+    const size = this.#partBytes;
+    const parts = [...this.#parts.values()].map(({ bytes }) => bytes);
+    const whole = concat([...parts, new Uint8Array(SLACK_BYTES)]);
+    this.dropParts();
+    if (size > 0) batch.add(whole, viewOf(whole), 0, size, this.sequenceId);
+  }
+}

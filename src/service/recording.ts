@@ -1,0 +1,140 @@
+import { bufferIndexOf } from "../config/validate.ts";
+import { SERVICE_SEQUENCE } from "../format/conventions.ts";
+import type { DataSourceConfig, TraceConfig } from "../generated/config_types.ts";
+import { concat } from "../platform/bytes.ts";
+import { deflatePackets } from "./compress.ts";
+import type { SessionPlan, TraceStats } from "./protocol.ts";
+import { RingBuffer } from "./ring_buffer.ts";
+import { configPacket } from "./service_packets.ts";
+import { TraceFile } from "./trace_file.ts";
+import type { TraceStore } from "./trace_store.ts";
+
+/** Chunks that are still being written are read this often, which bounds what a SIGKILL costs. */
+const TICK_MS = 100;
+
+export function tickMsOf({ flushPeriodMs, fileWritePeriodMs }: TraceConfig): number {
+  return Math.min(TICK_MS, flushPeriodMs || TICK_MS, fileWritePeriodMs || TICK_MS);
+}
+
+/** Of the service's own packets, a trace in memory keeps the first two and the latest. */
+const MAX_NOTES = 1024;
+
+/** The trace of a session: buffers in memory, a file that is streamed, or buffers and then a file. */
+export class Recording {
+  readonly #plan: SessionPlan;
+  readonly #buffers: RingBuffer[];
+  readonly #file: TraceFile | undefined;
+  /** The file, if packets go straight there. */
+  readonly #stream: TraceFile | undefined;
+  readonly #compress: boolean;
+  readonly #notes: Uint8Array[] = [];
+  #writtenAt = 0;
+  #snapshotFiles = 0;
+
+  constructor(plan: SessionPlan) {
+    const { buffers = [], compression, compressionType, maxFileSizeBytes, writeIntoFile } =
+      plan.config;
+    this.#plan = plan;
+    this.#compress = compressionType === "COMPRESSION_TYPE_DEFLATE" || !!compression?.deflate;
+    this.#buffers = buffers.map(({ sizeKb, fillPolicy }) =>
+      new RingBuffer(sizeKb! * 1024, fillPolicy === "DISCARD")
+    );
+    if (plan.file !== undefined) {
+      this.#file = new TraceFile(plan.file, {
+        compress: this.#compress,
+        maxBytes: maxFileSizeBytes || Infinity,
+      });
+    }
+    this.#stream = writeIntoFile ? this.#file : undefined;
+  }
+
+  /** The session has started. */
+  begin(): void {
+    this.#file?.begin();
+    const { configBytes, config } = this.#plan;
+    if (configBytes) this.note(configPacket(configBytes, tickMsOf(config)));
+  }
+
+  /** The session has failed to start. */
+  cancel(): void {
+    this.#file?.close();
+  }
+
+  get isFull(): boolean {
+    return this.#stream?.isFull ?? false;
+  }
+
+  get failure(): Error | undefined {
+    return this.#file?.failure;
+  }
+
+  /** What the stores have lost. */
+  get losses(): Pick<TraceStats, "dropped" | "overwritten"> {
+    return {
+      dropped: this.#buffers.reduce((sum, { refused }) => sum + refused, this.#file?.refused ?? 0),
+      overwritten: this.#buffers.reduce((sum, { overwritten }) => sum + overwritten, 0),
+    };
+  }
+
+  storeFor(source: DataSourceConfig): TraceStore | undefined {
+    if (source.interceptorConfig) return undefined;
+    return this.#stream ?? this.#buffers[bufferIndexOf(this.#plan.config, source)];
+  }
+
+  /** Adds packets of the service's own, which a ring does not give up. */
+  note(framed: Uint8Array): void {
+    if (this.#stream) return (this.#stream as TraceStore).append(framed, SERVICE_SEQUENCE);
+    if (this.#notes.push(framed) > MAX_NOTES) this.#notes.splice(2, 1);
+  }
+
+  /** Does what is due: writing the file, and giving up old packets. */
+  tick(): void {
+    const { config: { fileWritePeriodMs = 0 }, bufferMs } = this.#plan;
+    if (performance.now() - this.#writtenAt >= fileWritePeriodMs) this.flush();
+    if (bufferMs) { for (const buffer of this.#buffers) buffer.expire(bufferMs); }
+  }
+
+  flush(): void {
+    this.#stream?.flush();
+    this.#writtenAt = performance.now();
+  }
+
+  /** The trace so far. */
+  snapshot(): Uint8Array {
+    if (this.#stream) return this.#stream.read();
+    const trace = concat(this.#parts(true));
+    return this.#compress ? deflatePackets(trace).slice() : trace;
+  }
+
+  /** Writes the trace so far beside the session's file, with a number after the name. */
+  saveSnapshot(): void {
+    const path = `${this.#file!.path}.${this.#snapshotFiles++}`, trace = this.snapshot();
+    const file = new TraceFile(path, { compress: false, maxBytes: Infinity }).begin();
+    file.append(trace);
+    file.close();
+  }
+
+  /**
+   * Ends the trace with `last`. Returns the trace if it has no file, and its size.
+   *
+   * @param withData Whether the buffers belong in it.
+   */
+  finish(last: Uint8Array, withData: boolean): { bytes: Uint8Array; size: number } {
+    const parts = this.#stream ? [last] : [...this.#parts(withData), last];
+    if (this.#file) {
+      for (const part of parts) this.#file.append(part);
+      this.#file.close();
+      return { bytes: new Uint8Array(), size: this.#file.size };
+    }
+    const trace = concat(this.#buffers.length > 0 ? parts : []);
+    const bytes = this.#compress ? deflatePackets(trace).slice() : trace;
+    return { bytes, size: bytes.length };
+  }
+
+  #parts(withData: boolean): Uint8Array[] {
+    return [
+      ...this.#notes,
+      ...withData ? this.#buffers.flatMap((buffer) => buffer.contents()) : [],
+    ];
+  }
+}

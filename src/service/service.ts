@@ -1,0 +1,124 @@
+import { settlesWithin, watchWord } from "../platform/timers.ts";
+import { type ControlBlock, SERVICE_DOORBELL } from "../runtime/control_block.ts";
+import type { SystemPlan } from "./system_session.ts";
+import type { Producer, ProducerOptions, SystemTracingStatus } from "../system/producer.ts";
+import { Endpoint } from "./endpoint.ts";
+import type { Notice, ServedSession, SessionPlan, TraceResult, TraceStats } from "./protocol.ts";
+import { Session, type SessionHost } from "./session.ts";
+import { SignalGuard } from "./signals.ts";
+
+/** How long an ending process waits for the network. */
+export const EXIT_TIMEOUT_MS = 2000;
+
+/**
+ * The tracing service. The same code runs in a Worker or, where none can start, on the app's thread.
+ * Its public methods are what that thread may call.
+ */
+export class Service {
+  readonly #host: SessionHost;
+  readonly #sessions = new Map<number, ServedSession>();
+  readonly #signals: SignalGuard | undefined;
+  #producer: Producer | undefined;
+
+  constructor(control: ControlBlock, kind: TraceStats["host"], notify: (notice: Notice) => void) {
+    this.#host = { control, kind, notify, endpoint: new Endpoint(control.arbiters["in-process"]) };
+    if (kind === "worker") this.#signals = new SignalGuard(control, () => this.exit());
+    watchWord(control.words, SERVICE_DOORBELL, () => (this.#catchUp(), true));
+  }
+
+  /** Whether a signal is about to end the process. */
+  get isDying(): boolean {
+    return this.#signals?.isDying ?? false;
+  }
+
+  async start(plan: SessionPlan): Promise<void> {
+    this.#catchUp();
+    this.#sessions.set(plan.id, await Session.start(this.#host, plan));
+    for (const name of plan.config.activateTriggers ?? []) this.#fire(name);
+    this.#catchUp();
+  }
+
+  async startSystem(plan: SystemPlan): Promise<void> {
+    const { SystemSession } = await import("./system_session.ts");
+    this.#sessions.set(plan.id, await SystemSession.start(this.#host, plan));
+    this.#catchUp();
+  }
+
+  /** Frees shared memory for writers that are waiting. */
+  drain(): void {
+    this.#host.endpoint.drain();
+  }
+
+  async flush(id: number): Promise<void> {
+    this.#catchUp();
+    await this.#sessions.get(id)?.flush();
+  }
+
+  snapshot(id: number): Uint8Array | Promise<Uint8Array> {
+    return this.#sessions.get(id)!.snapshot();
+  }
+
+  async stop(id: number): Promise<TraceResult> {
+    this.#catchUp();
+    try {
+      return await this.#sessions.get(id)!.stop();
+    } finally {
+      this.#sessions.delete(id);
+      this.#catchUp();
+    }
+  }
+
+  /** Saves all that there is, because the process may be about to end. */
+  async save(): Promise<void> {
+    const sessions = [...this.#sessions.values()].map((session) => session.flush(EXIT_TIMEOUT_MS));
+    await settlesWithin(
+      EXIT_TIMEOUT_MS,
+      Promise.allSettled([...sessions, this.#producer?.flush()]),
+    );
+  }
+
+  /** Ends every session, because the process is ending. Files are complete when this returns. */
+  async exit(): Promise<void> {
+    this.#catchUp();
+    const sessions = [...this.#sessions.values()].map((session) => session.stop(EXIT_TIMEOUT_MS));
+    await settlesWithin(
+      EXIT_TIMEOUT_MS,
+      Promise.allSettled([...sessions, this.#producer?.flush()]),
+    );
+  }
+
+  async connect(options: ProducerOptions): Promise<void> {
+    const { Producer } = await import("../system/producer.ts");
+    this.#producer = new Producer(this.#host.control, options);
+    this.#catchUp();
+    await this.#producer.firstAttempt;
+  }
+
+  systemStatus(): SystemTracingStatus {
+    return this.#producer!.status;
+  }
+
+  async disconnect(): Promise<SystemTracingStatus> {
+    const producer = this.#producer!;
+    await producer.close();
+    this.#producer = undefined;
+    this.#catchUp();
+    return producer.status;
+  }
+
+  /** Acts on what other threads have left in the control block. */
+  #catchUp(): void {
+    const { triggers } = this.#host.control;
+    for (const entry of triggers.entries()) if (triggers.remove(entry)) this.#fire(entry.value);
+    this.#producer?.announceCatalog();
+    const sessions = [...this.#sessions.values()];
+    this.#signals?.update(
+      !!this.#producer || sessions.some(({ outlivesProcess }) => outlivesProcess),
+    );
+  }
+
+  #fire(name: string): void {
+    for (const session of this.#sessions.values()) session.onTrigger?.(name);
+    this.#producer?.activateTrigger(name);
+  }
+}

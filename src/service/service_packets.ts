@@ -1,0 +1,92 @@
+/**
+ * The packets that the service writes itself.
+ *
+ * @module
+ */
+
+import { PacketBuilder } from "../format/framing.ts";
+import { writeLossMarker } from "../format/loss_marker.ts";
+import { TraceConfig } from "../generated/config.ts";
+import {
+  BuiltinClock,
+  ClockSnapshot,
+  ClockSnapshotClock,
+  TracePacket,
+  TracePacketDataLossReason,
+  TraceStats as Stats,
+  TraceStatsBufferStats as BufferStats,
+  Trigger,
+} from "../generated/trace.ts";
+import type { TraceStats } from "./protocol.ts";
+
+const { BUILTIN_CLOCK_BOOTTIME, BUILTIN_CLOCK_REALTIME } = BuiltinClock;
+
+/** Ties the trace clock to the wall clock, from `time` on. */
+export function clockPacket(time: number, wallOffset: bigint): Uint8Array {
+  const out = new PacketBuilder(), snapshot = out.packet().begin(TracePacket.clockSnapshot);
+  for (const id of [BUILTIN_CLOCK_BOOTTIME, BUILTIN_CLOCK_REALTIME]) {
+    snapshot.begin(ClockSnapshot.clocks)
+      .int(ClockSnapshotClock.clockId, id)
+      .int(
+        ClockSnapshotClock.timestamp,
+        BigInt(time) + (id === BUILTIN_CLOCK_REALTIME ? wallOffset : 0n),
+      )
+      .end();
+  }
+  snapshot.int(ClockSnapshot.primaryTraceClock, BUILTIN_CLOCK_BOOTTIME);
+  return out.finish();
+}
+
+/** The config, with the flush period in force. The trace processor warns of a file that has none. */
+export function configPacket(config: Uint8Array, flushPeriodMs: number): Uint8Array {
+  const out = new PacketBuilder();
+  out.packet().begin(TracePacket.traceConfig).raw(config).int(
+    TraceConfig.flushPeriodMs,
+    flushPeriodMs,
+  );
+  return out.finish();
+}
+
+export function triggerPacket(
+  time: number,
+  name: string,
+  producer: string,
+  delayMs: number,
+): Uint8Array {
+  const out = new PacketBuilder();
+  out.packet().int(TracePacket.timestamp, time).begin(TracePacket.trigger)
+    .string(Trigger.triggerName, name)
+    .string(Trigger.producerName, producer)
+    .int(Trigger.stopDelayMs, delayMs);
+  return out.finish();
+}
+
+/** Makes readers skip what these sequences write until their state starts over. */
+export function gapPackets(sequenceIds: Iterable<number>): Uint8Array {
+  const out = new PacketBuilder();
+  const { DATA_LOSS_PRESENT, DATA_LOSS_CHUNK_CORRUPTED } = TracePacketDataLossReason;
+  for (const id of sequenceIds) {
+    out.packet(id).int(
+      TracePacket.previousPacketDropped,
+      DATA_LOSS_PRESENT | DATA_LOSS_CHUNK_CORRUPTED,
+    );
+  }
+  return out.finish();
+}
+
+/** The marker of a gap that no writer lived to mark. */
+export function lossPackets(processKey: number, time: number, count: number): Uint8Array {
+  const out = new PacketBuilder();
+  writeLossMarker(() => out.packet(), { processKey, time, clock: BUILTIN_CLOCK_BOOTTIME, count });
+  return out.finish();
+}
+
+export function statsPacket(stats: TraceStats): Uint8Array {
+  const out = new PacketBuilder();
+  out.packet().begin(TracePacket.traceStats)
+    .int(Stats.invalidPackets, stats.invalidPackets)
+    .begin(Stats.bufferStats)
+    .int(BufferStats.traceWriterPacketLoss, stats.dropped)
+    .int(BufferStats.abiViolations, stats.corruptChunks);
+  return out.finish();
+}

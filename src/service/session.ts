@@ -1,0 +1,330 @@
+import { now, wallOffset } from "../clock/clock.ts";
+import { sourcesOf } from "../config/validate.ts";
+import { SERVICE_SEQUENCE } from "../format/conventions.ts";
+import type { DataSourceConfig } from "../generated/config_types.ts";
+import { INTERCEPTOR_TIMEOUT_MS } from "../interceptor/interceptor.ts";
+import { messageOf, quote } from "../platform/text.ts";
+import { afterInBackground, everyInBackground, type Timer } from "../platform/timers.ts";
+import { warn } from "../platform/warn.ts";
+import { type ControlBlock, NEXT_BUFFER } from "../runtime/control_block.ts";
+import { abortStartup, OwnedInstance } from "../runtime/instance_control.ts";
+import type { Endpoint } from "./endpoint.ts";
+import { AppOutlet, hostInterceptor, type Outlet } from "./outlets.ts";
+import {
+  emptyStats,
+  type Notice,
+  type ServedSession,
+  type SessionPlan,
+  type TraceResult,
+  type TraceStats,
+} from "./protocol.ts";
+import { Recording, tickMsOf } from "./recording.ts";
+import {
+  clockPacket,
+  gapPackets,
+  lossPackets,
+  statsPacket,
+  triggerPacket,
+} from "./service_packets.ts";
+import { SourceTarget, type TargetOwner } from "./source_target.ts";
+import { Triggers } from "./triggers.ts";
+
+/** What a session gets from the service. */
+export interface SessionHost {
+  readonly control: ControlBlock;
+  readonly endpoint: Endpoint;
+  readonly kind: TraceStats["host"];
+  notify(notice: Notice): void;
+}
+
+const SOURCE_STOP_TIMEOUT_MS = 5000;
+const NOTHING = new Uint8Array();
+const POLICIES = {
+  BUFFER_EXHAUSTED_UNSPECIFIED: undefined,
+  BUFFER_EXHAUSTED_DROP: "drop",
+  BUFFER_EXHAUSTED_STALL_THEN_ABORT: "stall",
+  BUFFER_EXHAUSTED_STALL_THEN_DROP: "stall-then-drop",
+} as const;
+
+/** An in-process session, on the service's thread. */
+export class Session implements ServedSession, TargetOwner {
+  readonly stats: TraceStats;
+  readonly #host: SessionHost;
+  readonly #plan: SessionPlan;
+  readonly #recording: Recording;
+  readonly #triggers: Triggers;
+  readonly #outlets: Outlet[];
+  readonly #instances: OwnedInstance[] = [];
+  readonly #targets = new Map<number, SourceTarget>();
+  readonly #timers = new Set<Timer>();
+  /** The triggers whose snapshot is waiting for its delay. */
+  readonly #snapshotsDue = new Set<string>();
+  #lastSequenceId = SERVICE_SEQUENCE;
+  #wallOffset: bigint | undefined;
+  /** When the last complete read of shared memory began. */
+  #drainedAt = now();
+  #hasWarned = false;
+  #keepsData = true;
+  #result: Promise<TraceResult> | undefined;
+  readonly #hurry = Promise.withResolvers<void>();
+  #interceptorTimeoutMs = INTERCEPTOR_TIMEOUT_MS;
+
+  private constructor(host: SessionHost, plan: SessionPlan, hosted: (Outlet | undefined)[]) {
+    this.#host = host;
+    this.#plan = plan;
+    this.stats = emptyStats(host.kind);
+    this.#triggers = new Triggers(plan.config.triggerConfig, host.control.handle.processName);
+    this.#outlets = hosted.map((outlet, index) => outlet ?? this.#appOutlet(index));
+    this.#recording = new Recording(plan);
+  }
+
+  static async start(host: SessionHost, plan: SessionPlan): Promise<Session> {
+    const sources = sourcesOf(plan.config);
+    const hosted = await Promise.all(
+      plan.interceptors.map(({ recipe, source }) =>
+        recipe && hostInterceptor(recipe, source === undefined ? sources : [sources[source]])
+      ),
+    );
+    const session = new Session(host, plan, hosted);
+    try {
+      sources.forEach((source, index) => session.#addSource(source, index));
+    } catch (error) {
+      session.#removeSources();
+      session.#recording.cancel();
+      throw error;
+    }
+    session.#begin();
+    return session;
+  }
+
+  get outlivesProcess(): boolean {
+    return this.#plan.file !== undefined || this.#plan.interceptors.some(({ recipe }) => recipe);
+  }
+
+  newSequenceId(): number {
+    return ++this.#lastSequenceId;
+  }
+
+  clearIncrementalState(): void {
+    for (const instance of this.#instances) instance.clearIncrementalState();
+    this.#host.control.advanceEpoch();
+  }
+
+  async flush(timeoutMs: number = INTERCEPTOR_TIMEOUT_MS): Promise<void> {
+    if (this.#result) return;
+    this.#drain(true);
+    this.#recording.flush();
+    await Promise.all(this.#outlets.map((outlet) => outlet.flush(timeoutMs)));
+  }
+
+  snapshot(): Uint8Array {
+    if (this.#result) throw new Error("Cannot take a snapshot: the session has stopped");
+    this.#drain(false);
+    return this.#recording.snapshot();
+  }
+
+  stop(withinMs?: number): Promise<TraceResult> {
+    if (withinMs !== undefined) {
+      this.#interceptorTimeoutMs = withinMs;
+      this.#hurry.resolve();
+    }
+    return this.#result ??= withinMs === undefined
+      ? Promise.race([this.#stopSources(), this.#hurry.promise]).then(() => this.#finish())
+      : this.#finish();
+  }
+
+  onTrigger(name: string): void {
+    const { control } = this.#host, { action } = this.#triggers;
+    const delayMs = this.#result || this.#snapshotsDue.has(name)
+      ? undefined
+      : this.#triggers.fire(name);
+    if (delayMs === undefined) return;
+    this.#note(triggerPacket(now(), name, control.handle.processName, delayMs));
+    if (action === "snapshot") {
+      this.#snapshotsDue.add(name);
+      return this.#after(delayMs, () => this.#deliverSnapshot(name));
+    }
+    if (action === "start") {
+      for (const instance of this.#instances) instance.advanceTo("running");
+      control.advanceEpoch();
+    }
+    if (action === "stop" || delayMs > 0) this.#after(delayMs, () => this.#end());
+  }
+
+  #appOutlet(interceptor: number): Outlet {
+    const session = this.#plan.id;
+    return new AppOutlet(
+      this.#plan.backlog,
+      (bytes, settledBefore) =>
+        this.#host.notify({ kind: "packets", session, interceptor, bytes, settledBefore }),
+      () => {
+        this.clearIncrementalState();
+        return gapPackets(
+          [...this.#targets.values()].flatMap(({ sequenceIds }) => [...sequenceIds]),
+        );
+      },
+    );
+  }
+
+  #addSource(config: DataSourceConfig, index: number): void {
+    const { control, endpoint } = this.#host, plan = this.#plan;
+    const concerns = (at: number): boolean => (plan.interceptors[at].source ?? index) === index;
+    const ratios = plan.interceptors.flatMap(({ exportRatio }, at) =>
+      concerns(at) ? exportRatio ?? [] : []
+    );
+    const targetBuffer = Atomics.add(control.words, NEXT_BUFFER, 1) + 1;
+    const outlets = this.#outlets.filter((_, at) => concerns(at));
+    const target = new SourceTarget(this, this.#recording.storeFor(config), outlets);
+    this.#targets.set(targetBuffer, target);
+    endpoint.addTarget(targetBuffer, target);
+    const settings = {
+      config,
+      targetBuffer,
+      backend: "in-process",
+      policy: POLICIES[config.bufferExhaustedPolicy ?? "BUFFER_EXHAUSTED_UNSPECIFIED"] ??
+        plan.policy,
+      exportRatio: ratios.length > 0 ? Math.max(...ratios) : undefined,
+    } as const;
+    this.#instances.push(
+      ...this.#triggers.action === "start"
+        ? [OwnedInstance.add(control, { ...settings, phase: "set-up" })]
+        : OwnedInstance.addOrAdopt(
+          control,
+          { ...settings, phase: "running" },
+          plan.keepsStartupConfig,
+        ),
+    );
+  }
+
+  #begin(): void {
+    const { config } = this.#plan, { control } = this.#host;
+    // A reservation that stayed open would hold back this session's commits.
+    abortStartup(control, "in-process");
+    control.advanceEpoch();
+    this.#recording.begin();
+    for (const outlet of this.#outlets) outlet.start();
+    this.#followWallClock();
+    this.#recording.flush();
+
+    this.#timers.add(everyInBackground(tickMsOf(config), () => this.#tick()));
+    const clearMs = config.incrementalStateConfig?.clearPeriodMs;
+    if (clearMs) this.#timers.add(everyInBackground(clearMs, () => this.clearIncrementalState()));
+    if (config.durationMs) this.#after(config.durationMs, () => this.#end());
+    if (config.triggerConfig?.triggerTimeoutMs) {
+      this.#after(config.triggerConfig.triggerTimeoutMs, () => {
+        if (this.#triggers.hasFired && this.#triggers.action !== "snapshot") return;
+        this.#keepsData = this.#triggers.hasFired;
+        this.#end();
+      });
+    }
+  }
+
+  #after(delayMs: number, task: () => void): void {
+    const timer = afterInBackground(delayMs, () => (this.#timers.delete(timer), task()));
+    this.#timers.add(timer);
+  }
+
+  #tick(): void {
+    this.#drain(false);
+    this.#recording.tick();
+    if (this.#recording.isFull) this.#end();
+  }
+
+  /** @param settlesAll Whether interceptors should get even the events that others may precede. */
+  #drain(settlesAll: boolean): void {
+    const startedAt = now();
+    this.#followWallClock();
+    this.#host.endpoint.drain();
+    for (const outlet of this.#outlets) outlet.push(NOTHING, settlesAll ? Infinity : startedAt);
+    this.#drainedAt = startedAt;
+    for (const instance of this.#instances) this.stats.dropped += instance.takeDropped();
+    this.#warnOfLoss();
+  }
+
+  #followWallClock(): void {
+    if (this.#wallOffset === (this.#wallOffset = wallOffset())) return;
+    this.#host.control.publishWallOffset();
+    this.#note(clockPacket(this.#drainedAt, this.#wallOffset));
+  }
+
+  #note(framed: Uint8Array): void {
+    this.#recording.note(framed);
+    for (const outlet of this.#outlets) outlet.push(framed, 0);
+  }
+
+  #warnOfLoss(): void {
+    const { dropped, corruptChunks, invalidPackets } = this.stats;
+    if (this.#hasWarned || dropped + corruptChunks + invalidPackets <= 0) return;
+    this.#hasWarned = true;
+    warn(
+      (dropped > 0
+        ? 'events were dropped, as shared memory was full (see "whenFull") or a limit was passed'
+        : "a writer put invalid data into shared memory, which was discarded") +
+        "; the session's stats have the count",
+    );
+  }
+
+  #deliverSnapshot(trigger: string): void {
+    this.#snapshotsDue.delete(trigger);
+    this.#drain(false);
+    try {
+      if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot();
+      const bytes = this.#recording.snapshot();
+      this.#host.notify({ kind: "snapshot", session: this.#plan.id, trigger, bytes });
+    } catch (error) {
+      warn(`the snapshot for trigger ${quote(trigger)} is lost: ${messageOf(error)}`);
+    }
+  }
+
+  /** Stops by itself. The app's thread then asks for the result. */
+  #end(): void {
+    if (this.#result) return;
+    this.stop().catch(() => {}).then(() =>
+      this.#host.notify({ kind: "ended", session: this.#plan.id })
+    );
+  }
+
+  async #stopSources(): Promise<void> {
+    for (const instance of this.#instances) instance.advanceTo("stopping");
+    this.#host.control.advanceEpoch();
+    const timeoutMs = this.#plan.config.dataSourceStopTimeoutMs || SOURCE_STOP_TIMEOUT_MS;
+    await Promise.all(this.#instances.map(async (instance) => {
+      if (await instance.stopped(timeoutMs)) return;
+      warn(`data source ${quote(instance.record.config.name)} did not stop within ${timeoutMs} ms`);
+    }));
+  }
+
+  /** Returns how many lost events have no marker. */
+  #removeSources(): number {
+    let unmarked = 0;
+    for (const instance of this.#instances.splice(0)) {
+      const last = instance.remove();
+      this.stats.dropped += last.dropped;
+      unmarked += last.unmarked;
+    }
+    this.#host.control.advanceEpoch();
+    this.#drain(true);
+    for (const buffer of this.#targets.keys()) this.#host.endpoint.removeTarget(buffer);
+    return unmarked;
+  }
+
+  async #finish(): Promise<TraceResult> {
+    for (const timer of this.#timers) clearTimeout(timer);
+    for (const trigger of this.#snapshotsDue) this.#deliverSnapshot(trigger);
+    const unmarked = this.#removeSources(), recording = this.#recording, { stats } = this;
+    if (unmarked > 0) {
+      this.#note(lossPackets(this.#host.control.handle.processKey, now(), unmarked));
+    }
+    recording.flush();
+    const totals = (): TraceStats => {
+      const { dropped, overwritten } = recording.losses;
+      return { ...stats, overwritten, dropped: stats.dropped + dropped };
+    };
+    const { bytes, size } = recording.finish(statsPacket(totals()), this.#keepsData);
+    const interceptors = await Promise.all(
+      this.#outlets.map((outlet) => outlet.stop(this.#interceptorTimeoutMs)),
+    );
+    if (recording.failure) throw recording.failure;
+    return { bytes, stats: { ...totals(), bytes: size, interceptors } };
+  }
+}

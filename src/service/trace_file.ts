@@ -1,0 +1,133 @@
+import { countEvents, sizeThatFits } from "../format/framing.ts";
+import { writeAllSync } from "../platform/bytes.ts";
+import { granted } from "../platform/permissions.ts";
+import { messageOf } from "../platform/text.ts";
+import { warn } from "../platform/warn.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import { deflatePackets } from "./compress.ts";
+import type { TraceStore } from "./trace_store.ts";
+
+/** Packets wait for the write period, unless this much is waiting. */
+const STAGING_BYTES = 256 << 10;
+
+export interface TraceFileOptions {
+  readonly compress: boolean;
+  readonly maxBytes: number;
+}
+
+/** A trace file that ends in a whole packet after every write, failed ones included. */
+export class TraceFile implements TraceStore {
+  position = 0;
+  refused = 0;
+  /** The bytes on disk. */
+  size = 0;
+  /** Whether it has reached its largest size. */
+  isFull = false;
+  /** Why it takes nothing more, if a write has failed. */
+  failure: Error | undefined;
+  readonly #file: Deno.FsFile;
+  readonly #options: TraceFileOptions;
+  readonly #isRegular: boolean;
+  #staging = new HeapWriter();
+
+  /** Opens the file, and leaves what it holds until {@linkcode TraceFile.begin}. */
+  constructor(readonly path: string, options: TraceFileOptions) {
+    this.#options = options;
+    try {
+      if (!granted({ name: "write", path })) throw new Error("run with --allow-write for it");
+      this.#file = Deno.openSync(path, { write: true, create: true });
+      this.#isRegular = this.#file.statSync().isFile;
+    } catch (cause) {
+      throw this.#errorFor(cause);
+    }
+  }
+
+  /** Empties the file. Nothing can fail a start after this. */
+  begin(): this {
+    this.#attempt(() => this.#isRegular && this.#file.truncateSync(0));
+    return this;
+  }
+
+  append(framed: Uint8Array): void {
+    if (this.isFull || this.failure) {
+      this.refused += countEvents(framed);
+      return;
+    }
+    this.#staging.raw(framed);
+    this.position += framed.length;
+    if (this.#staging.at >= STAGING_BYTES) this.flush();
+  }
+
+  amend(position: number, bytes: Uint8Array): boolean {
+    if (this.isFull || this.failure) return false;
+    const staged = position - (this.position - this.#staging.at);
+    if (staged >= 0) {
+      this.#staging.buffer.set(bytes, staged);
+      return true;
+    }
+    return this.#isRegular && !this.#options.compress && this.#attempt(() => {
+      this.#file.seekSync(position, Deno.SeekMode.Start);
+      writeAllSync(this.#file, bytes);
+      this.#file.seekSync(this.size, Deno.SeekMode.Start);
+    });
+  }
+
+  /** Writes what is waiting. */
+  flush(): void {
+    const packets = this.#staging.contents(), { compress, maxBytes } = this.#options;
+    if (packets.length === 0) return;
+    const output = compress ? deflatePackets(packets) : packets;
+    let size = sizeThatFits(output, maxBytes - this.size);
+    this.isFull = size < output.length;
+    if (compress && this.isFull) size = 0;
+    if (!this.#attempt(() => writeAllSync(this.#file, output.subarray(0, size)))) {
+      size = this.#cutToWholePackets(compress ? new Uint8Array() : output);
+    }
+    this.size += size;
+    if (size < output.length) this.refused += countEvents(packets.subarray(size));
+    this.#staging = packets.length > 4 * STAGING_BYTES ? new HeapWriter() : this.#staging.clear();
+  }
+
+  /** The file as it stands. */
+  read(): Uint8Array {
+    this.flush();
+    if (!this.#isRegular || !granted({ name: "read", path: this.path })) {
+      throw new Error(
+        `Cannot take a snapshot: the trace is in ${this.path}, which must be a regular file ` +
+          `with --allow-read for it`,
+      );
+    }
+    return Deno.readFileSync(this.path);
+  }
+
+  close(): void {
+    this.flush();
+    this.#file.close();
+  }
+
+  /** Returns how much of a failed write stays. */
+  #cutToWholePackets(output: Uint8Array): number {
+    try {
+      const kept = sizeThatFits(output, this.#file.statSync().size - this.size);
+      this.#file.truncateSync(this.size + kept);
+      return kept;
+    } catch {
+      return 0;
+    }
+  }
+
+  #attempt(action: () => unknown): boolean {
+    try {
+      action();
+      return true;
+    } catch (cause) {
+      this.failure = this.#errorFor(cause);
+      warn(this.failure.message);
+      return false;
+    }
+  }
+
+  #errorFor(cause: unknown): Error {
+    return new Error(`Cannot write the trace to ${this.path}: ${messageOf(cause)}`, { cause });
+  }
+}

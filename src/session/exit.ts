@@ -1,0 +1,95 @@
+/**
+ * Saves the traces when the process ends without `stop()`, and leaves how it ends unchanged.
+ *
+ * Deno fires `unload` after the last task and on `Deno.exit`, but after an uncaught error only
+ * `error` or `unhandledrejection`. None of them can wait for a promise, so this thread blocks until
+ * the service has finished.
+ *
+ * @module
+ */
+
+import { builtin } from "../platform/builtin.ts";
+import type { Host } from "./host.ts";
+
+/** What runs on this thread and has something to save. */
+export interface Saveable {
+  /** Whether saving takes turns of this thread's event loop. */
+  readonly needsEventLoop: boolean;
+  flush(): Promise<void>;
+  /** Does what can be done at once, before and after the service has finished. */
+  beforeExit?(): void;
+  afterExit?(): void;
+}
+
+const saveables = new Map<Saveable, Host>();
+let hasFlushed = false;
+
+/** Saves `saveable` at the end of the process, unless the returned function was called. */
+export function saveAtExit(saveable: Saveable, host: Host): () => void {
+  if (saveables.size === 0) forEachListener(addEventListener);
+  saveables.set(saveable, host);
+  hasFlushed = false;
+  return () => {
+    saveables.delete(saveable);
+    if (saveables.size === 0) forEachListener(removeEventListener);
+  };
+}
+
+function forEachListener(change: (type: string, listener: (event: Event) => void) => void): void {
+  change("beforeunload", onLastTask);
+  change("unload", onUnload);
+  change("error", onUncaught);
+  change("unhandledrejection", onUncaught);
+}
+
+function save(method: "save" | "exit"): void {
+  for (const saveable of saveables.keys()) saveable.beforeExit?.();
+  for (const host of new Set(saveables.values())) host.callBlocking(method);
+  if (method === "exit") { for (const saveable of saveables.keys()) saveable.afterExit?.(); }
+}
+
+/** The listeners that will run after ours. */
+function laterListeners(
+  type: string,
+  ours: (event: Event) => void,
+): EventListenerOrEventListenerObject[] {
+  const all = builtin("node:events").getEventListeners(globalThis as unknown as EventTarget, type);
+  return all.slice(all.indexOf(ours) + 1) as EventListenerOrEventListenerObject[];
+}
+
+/** The app has finished by itself, so there is still time for work that needs the event loop. */
+function onLastTask(event: Event): void {
+  const waiting = [...saveables.keys()].filter(({ needsEventLoop }) => needsEventLoop);
+  if (hasFlushed || event.defaultPrevented || waiting.length === 0) return;
+  hasFlushed = true;
+  // The event comes again afterwards, and the app's later listeners see it then.
+  event.preventDefault();
+  event.stopImmediatePropagation();
+  for (const saveable of waiting) saveable.flush().catch(() => {});
+}
+
+function onUnload(event: Event): void {
+  // The app's listeners may still trace, so they run first.
+  event.stopImmediatePropagation();
+  try {
+    for (const listener of laterListeners("unload", onUnload)) {
+      if (typeof listener === "function") listener.call(globalThis, event);
+      else listener.handleEvent(event);
+    }
+  } finally {
+    save("exit");
+  }
+}
+
+function onUncaught(event: Event): void {
+  if (event.defaultPrevented) return;
+  const { process } = globalThis;
+  const nodeHandles = process.listenerCount("uncaughtException") > 0 ||
+    (event.type === "unhandledrejection" && process.listenerCount("unhandledRejection") > 0);
+  if (nodeHandles) return;
+  if (laterListeners(event.type, onUncaught).length === 0) return save("exit");
+  // A later listener may yet handle it. From now on this one is last, and will know.
+  save("save");
+  removeEventListener(event.type, onUncaught);
+  addEventListener(event.type, onUncaught);
+}

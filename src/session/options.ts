@@ -1,0 +1,137 @@
+import { MAX_BUFFER_KB } from "../config/validate.ts";
+import type { TraceConfig, TrackEventConfig } from "../generated/config_types.ts";
+import type { Interceptor } from "../interceptor/interceptor.ts";
+import {
+  checkOptions,
+  FUNCTION,
+  integer,
+  LOCATION,
+  OBJECT,
+  oneOf,
+  type Rule,
+  TEXT,
+  TEXTS,
+} from "../platform/options.ts";
+import { TRACK_EVENT } from "../runtime/catalog.ts";
+import { POLICY } from "../shared_memory/arbiter.ts";
+import type { BufferExhaustedPolicy } from "../shared_memory/types.ts";
+
+/**
+ * Which categories to record. Entries may have `*` and `?`. An exact match beats a pattern, an
+ * enabled one beats a disabled one, and a category that nothing matches is on.
+ */
+export interface CategoryFilter {
+  /** Categories to record. To record only these, also disable "*". */
+  enabled?: readonly string[];
+  /** Categories to leave out. */
+  disabled?: readonly string[];
+  /** Tags of categories to record. */
+  enabledTags?: readonly string[];
+  /** Tags of categories to leave out. The default is "slow" and "debug". */
+  disabledTags?: readonly string[];
+}
+
+/** Options for {@linkcode startTracing}. */
+export interface TracingOptions {
+  /** Where the trace is streamed. With `config`, it is streamed if that has `write_into_file`. */
+  file?: string | URL;
+  /** Which categories to record. */
+  categories?: CategoryFilter;
+  /** The names of custom data sources to record, besides the categories. */
+  dataSources?: readonly string[];
+  /** Further destinations. Each gets every event. */
+  interceptors?: readonly Interceptor[];
+  /** The size of the ring, without `file`: 65536, or 16384 with interceptors. 0 keeps no trace. */
+  bufferKb?: number;
+  /** Makes the ring also give up what is older than this. */
+  bufferMs?: number;
+  /** What a trace point does when the service is behind. The default is "stall-then-drop". */
+  whenFull?: BufferExhaustedPolicy;
+  /** Perfetto's TraceConfig, in place of `categories`, `dataSources` and `bufferKb`. */
+  config?: TraceConfig | string | Uint8Array;
+  /** Takes the snapshot that a trigger causes. Without it, they go to `file`.0, `file`.1, ... */
+  onSnapshot?(trace: Uint8Array, trigger: string): void | Promise<void>;
+  /** "system" records through Perfetto's `traced`. The default is "in-process". */
+  backend?: "in-process" | "system";
+  /** For the system backend: the consumer socket, as a path or as host:port. */
+  socket?: string;
+}
+
+const ACTION = "start tracing";
+const METHODS = ["packet", "event", "setup", "start", "stop"] as const;
+const INTERCEPTORS: Rule = [
+  "an array of interceptors, such as [consoleInterceptor()]",
+  (list) =>
+    Array.isArray(list) &&
+    list.every((item) =>
+      OBJECT[1](item) && METHODS.some((name) => typeof item[name] === "function")
+    ),
+];
+
+/** Throws unless the options are well-formed and fit together. */
+export function checkTracingOptions(options: TracingOptions): void {
+  checkOptions(ACTION, options, {
+    file: LOCATION,
+    categories: OBJECT,
+    dataSources: TEXTS,
+    interceptors: INTERCEPTORS,
+    bufferKb: integer(0, MAX_BUFFER_KB),
+    bufferMs: integer(1),
+    whenFull: POLICY,
+    config: [
+      "an object, text or bytes",
+      (config) => typeof config === "string" || OBJECT[1](config),
+    ],
+    onSnapshot: FUNCTION,
+    backend: oneOf("in-process", "system"),
+    socket: TEXT,
+  });
+  const refuse = (names: (keyof TracingOptions)[], reason: string): void => {
+    const name = names.find((name) => options[name] !== undefined);
+    if (name) throw new TypeError(`Cannot ${ACTION}: ${name} ${reason}`);
+  };
+  if (options.config !== undefined) {
+    refuse(
+      ["categories", "dataSources", "bufferKb"],
+      "is shorthand for a config; set it in config",
+    );
+  }
+  if (options.backend === "system") {
+    refuse(["interceptors", "bufferMs", "whenFull", "onSnapshot"], "needs the in-process backend");
+  } else {
+    refuse(["socket"], 'needs backend: "system"');
+  }
+  if (options.bufferKb === 0 && options.file === undefined && !options.interceptors?.length) {
+    refuse(["bufferKb"], "is 0 and there is no file or interceptor, so nothing would be kept");
+  }
+}
+
+/** The TrackEventConfig that a filter stands for. */
+export function trackEventConfigOf(action: string, filter: CategoryFilter = {}): TrackEventConfig {
+  const rules = { enabled: TEXTS, disabled: TEXTS, enabledTags: TEXTS, disabledTags: TEXTS };
+  checkOptions(action, filter, rules, "categories.");
+  const { enabled, disabled, enabledTags, disabledTags } = filter;
+  const list = (items: readonly string[] | undefined): string[] | undefined =>
+    items?.length ? [...items] : undefined;
+  return {
+    disabledCategories: list(disabled),
+    enabledCategories: list(enabled),
+    // To Perfetto, an empty list means the default, so "none" is a tag that nothing has.
+    disabledTags: disabledTags && (list(disabledTags) ?? [""]),
+    enabledTags: list(enabledTags),
+  };
+}
+
+/** The TraceConfig that the shorthand options stand for. */
+export function configOf(options: TracingOptions): TraceConfig {
+  const { categories, dataSources = [], interceptors, file, backend } = options;
+  const sizeKb = options.bufferKb ?? (interceptors?.length ? 16384 : 65536);
+  const trackEventConfig = trackEventConfigOf(ACTION, categories);
+  return {
+    buffers: sizeKb > 0 ? [{ sizeKb }] : [],
+    dataSources: [...new Set([TRACK_EVENT, ...dataSources])].map((name) => ({
+      config: name === TRACK_EVENT ? { name, trackEventConfig } : { name },
+    })),
+    ...(file !== undefined && backend !== "system" && { writeIntoFile: true }),
+  };
+}

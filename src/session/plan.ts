@@ -1,0 +1,121 @@
+import type { ParsedConfig } from "../config/parse.ts";
+import { ignoredParts, sourcesOf, validateConfig } from "../config/validate.ts";
+import type { TraceConfig } from "../generated/config_types.ts";
+import { type BuiltInInterceptor, TRAITS } from "../interceptor/interceptor.ts";
+import { createInterceptor } from "../interceptor/registry.ts";
+import { pathOfUrl } from "../platform/paths.ts";
+import { warn } from "../platform/warn.ts";
+import { listDataSources } from "../runtime/catalog.ts";
+import type { SessionPlan, TraceStats } from "../service/protocol.ts";
+import { actionOf } from "../service/triggers.ts";
+import type { SystemPlan } from "../service/system_session.ts";
+import { configOf, type TracingOptions } from "./options.ts";
+
+/** An interceptor, and the index of the one data source that it is for, if it is for one. */
+export interface Chosen {
+  readonly interceptor: BuiltInInterceptor;
+  readonly source?: number;
+}
+
+/** An in-process session that has passed every check that needs no service. */
+export interface Checked {
+  readonly config: TraceConfig;
+  readonly configBytes?: Uint8Array;
+  readonly file?: string;
+  readonly chosen: readonly Chosen[];
+}
+
+/** Data sources of Perfetto's own probes, which no thread here will ever define. */
+const PROBE = /^(linux|android|gpu)\./;
+
+async function parse(config: NonNullable<TracingOptions["config"]>): Promise<ParsedConfig> {
+  return await (await import("../config/parse.ts")).parseTraceConfig(config);
+}
+
+function pathOf(file: string | URL | undefined): string | undefined {
+  if (!(file instanceof URL)) return file;
+  if (file.protocol !== "file:") {
+    throw new TypeError(`Cannot start tracing: ${file} is no file URL`);
+  }
+  return pathOfUrl(file);
+}
+
+export async function checkInProcess(options: TracingOptions): Promise<Checked> {
+  const parsed = options.config === undefined ? undefined : await parse(options.config);
+  if (parsed) validateConfig(parsed.config);
+  const whole = parsed?.config ?? configOf(options);
+  const file = pathOf(options.file) ?? whole.outputPath;
+  const action = actionOf(whole.triggerConfig);
+  if (whole.writeIntoFile && file === undefined) {
+    throw new TypeError(
+      'Cannot start tracing: write_into_file needs the "file" option or output_path',
+    );
+  }
+  if (action === "snapshot" && file === undefined && !options.onSnapshot) {
+    throw new TypeError('Cannot start tracing: a snapshot trigger needs "onSnapshot" or "file"');
+  }
+  if (options.bufferMs !== undefined && whole.writeIntoFile) {
+    throw new TypeError("Cannot start tracing: bufferMs needs a ring, but this trace is streamed");
+  }
+
+  const known = listDataSources();
+  const ignored = parsed ? ignoredParts(whole, known) : [];
+  if (ignored.length > 0) {
+    warn(`these parts of the config have no effect here: ${ignored.join(", ")}`);
+  }
+  const config = {
+    ...whole,
+    dataSources: whole.dataSources!.filter(({ config }) =>
+      known.includes(config!.name!) || !PROBE.test(config!.name!)
+    ),
+  };
+  const chosen = [
+    ...(options.interceptors ?? []).map((interceptor) => ({ interceptor })),
+    ...sourcesOf(config).flatMap(({ interceptorConfig }, source) =>
+      interceptorConfig ? [{ interceptor: createInterceptor(interceptorConfig), source }] : []
+    ),
+  ];
+  return { config, configBytes: parsed?.bytes, file, chosen };
+}
+
+export function planInProcess(
+  id: number,
+  options: TracingOptions,
+  { config, configBytes, file, chosen }: Checked,
+  host: TraceStats["host"],
+): SessionPlan {
+  return {
+    id,
+    config,
+    configBytes,
+    file,
+    policy: options.whenFull ?? "stall-then-drop",
+    bufferMs: options.bufferMs,
+    keepsStartupConfig: options.config === undefined && options.categories === undefined,
+    wantsSnapshots: options.onSnapshot !== undefined,
+    interceptors: chosen.map(({ interceptor: { [TRAITS]: traits }, source }) => ({
+      source,
+      recipe: host === "worker" ? traits?.recipe : undefined,
+      exportRatio: traits?.exportRatio,
+    })),
+    backlog: new Int32Array(new SharedArrayBuffer(4)),
+  };
+}
+
+export async function planSystem(id: number, options: TracingOptions): Promise<SystemPlan> {
+  const { config, bytes, withoutSchema } = await parse(options.config ?? configOf(options));
+  if (withoutSchema.length > 0) {
+    throw new TypeError(
+      `Cannot start tracing: Subito has no schema for ${withoutSchema.join(", ")}, so it cannot ` +
+        `send that to traced; pass the config as serialized bytes`,
+    );
+  }
+  if (config.writeIntoFile && config.outputPath === undefined) {
+    throw new TypeError(
+      "Cannot start tracing: with the system backend, write_into_file needs output_path, since " +
+        'Deno cannot pass traced an open file; or leave it out and use the "file" option',
+    );
+  }
+  const file = pathOf(options.file), streams = file !== undefined && options.config === undefined;
+  return { id, config, configBytes: bytes, file, streams, socket: options.socket };
+}

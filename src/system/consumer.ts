@@ -1,0 +1,166 @@
+import {
+  CloneSessionRequest,
+  CloneSessionResponse,
+  EnableTracingRequest,
+  EnableTracingResponse,
+  FlushRequest,
+  ObservableEvents,
+  ObservableEventsType,
+  ObserveEventsRequest,
+  ObserveEventsResponse,
+  ReadBuffersResponse,
+  ReadBuffersResponseSlice as Slice,
+} from "../generated/ipc.ts";
+import { TraceConfig } from "../generated/config.ts";
+import { Trace } from "../generated/trace.ts";
+import { settlesWithin } from "../platform/timers.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import { type Address, addressesOf } from "./address.ts";
+import { IpcClient } from "./ipc_client.ts";
+
+/** How long a start waits for every producer to say that it records. */
+const START_TIMEOUT_MS = 2000;
+const FLUSH_TIMEOUT_MS = 5000;
+/** How long `traced` may be silent when an answer is due. */
+const SILENCE_MS = 15_000;
+
+/** One session of `traced`, driven through its consumer socket. */
+export class Consumer {
+  /** Resolves when `traced` has stopped the session. It rejects if that was for an error. */
+  readonly disabled: Promise<void>;
+  readonly #client: IpcClient;
+  readonly #addresses: Address[];
+  readonly #sessionName: string;
+
+  private constructor(
+    client: IpcClient,
+    addresses: Address[],
+    config: Uint8Array,
+    name: string | undefined,
+  ) {
+    this.#client = client;
+    this.#addresses = addresses;
+    this.#sessionName = name ?? `subito-${crypto.randomUUID()}`;
+    this.disabled = client.call("EnableTracing", (out) => {
+      out.begin(EnableTracingRequest.traceConfig).raw(config);
+      // A snapshot finds its session by name.
+      if (name === undefined) out.string(TraceConfig.uniqueSessionName, this.#sessionName);
+    }).then((reply) => {
+      const error = reply.find(EnableTracingResponse.error) ? reply.string() : "";
+      if (error) throw new Error(`traced refused or ended the session: ${error}`);
+    });
+    this.disabled.catch(() => {});
+  }
+
+  /** @param waits Whether the config starts its data sources at once, so that they can be awaited. */
+  static async start(
+    socket: string | undefined,
+    config: Uint8Array,
+    sessionName: string | undefined,
+    waits: boolean,
+  ): Promise<Consumer> {
+    const addresses = addressesOf("consumer", socket);
+    const client = await IpcClient.connect(addresses, "ConsumerPort");
+    const consumer = new Consumer(client, addresses, config, sessionName);
+    const started = Promise.withResolvers<void>();
+    client.call(
+      "ObserveEvents",
+      (out) =>
+        out.int(
+          ObserveEventsRequest.eventsToObserve,
+          ObservableEventsType.TYPE_ALL_DATA_SOURCES_STARTED,
+        ),
+      (reply) => {
+        const events = reply.find(ObserveEventsResponse.events) ? reply.numbers() : {};
+        if (events[ObservableEvents.allDataSourcesStarted]) started.resolve();
+      },
+    ).catch(() => {});
+    try {
+      // Calls are answered in order, so a refusal comes before this reply.
+      await Promise.race([consumer.disabled, patiently(client, client.call("QueryCapabilities"))]);
+      const ready = Promise.race([consumer.disabled, started.promise]);
+      if (waits && await settlesWithin(START_TIMEOUT_MS, ready)) await ready;
+    } catch (error) {
+      client.close();
+      throw error;
+    }
+    return consumer;
+  }
+
+  /** Asks every producer for what it holds, and returns whether they all answered. */
+  flush(): Promise<boolean> {
+    const flushed = this.#client.call(
+      "Flush",
+      (out) => out.int(FlushRequest.timeoutMs, FLUSH_TIMEOUT_MS),
+    );
+    return patiently(this.#client, flushed).then(() => true, () => false);
+  }
+
+  async disable(): Promise<void> {
+    this.#client.send("DisableTracing");
+    await patiently(this.#client, this.disabled);
+  }
+
+  /** Takes the packets that are in the buffers, framed as in a file. */
+  read(take: (framed: Uint8Array) => void): Promise<void> {
+    return readBuffers(this.#client, take);
+  }
+
+  /** Reads a copy of the buffers, and leaves them as they are. */
+  async readCopy(take: (framed: Uint8Array) => void): Promise<void> {
+    const client = await IpcClient.connect(this.#addresses, "ConsumerPort");
+    try {
+      const clone = client.call(
+        "CloneSession",
+        (out) => out.string(CloneSessionRequest.uniqueSessionName, this.#sessionName),
+      );
+      const reply = await patiently(client, clone);
+      if (reply.find(CloneSessionResponse.error) && reply.string()) {
+        throw new Error(`Cannot take a snapshot: ${reply.string()}`);
+      }
+      await readBuffers(client, take);
+    } finally {
+      client.close();
+    }
+  }
+
+  /** Leaves, which makes `traced` free the session. */
+  close(): void {
+    this.#client.close();
+  }
+}
+
+/** Closes the connection if `work` is not done and `progress` stands still for too long. */
+async function patiently<T>(
+  client: IpcClient,
+  work: Promise<T>,
+  progress = (): number => 0,
+): Promise<T> {
+  for (let before = progress(); !await settlesWithin(SILENCE_MS, work); before = progress()) {
+    if (progress() === before) {
+      client.close(new Error(`traced at ${client.address} does not answer`));
+    }
+  }
+  return await work;
+}
+
+async function readBuffers(client: IpcClient, take: (framed: Uint8Array) => void): Promise<void> {
+  const packet = new HeapWriter();
+  let replies = 0;
+  const reading = client.call("ReadBuffers", undefined, (reply) => {
+    const framed = new HeapWriter();
+    replies++;
+    while (reply.find(ReadBuffersResponse.slices)) {
+      let isLast = false;
+      for (const slice = reply.message(); slice.next();) {
+        if (slice.field === Slice.data) packet.raw(slice.bytes());
+        if (slice.field === Slice.lastSliceForPacket) isLast = slice.bool();
+      }
+      if (!isLast) continue;
+      framed.bytes(Trace.packet, packet.contents());
+      packet.clear();
+    }
+    take(framed.contents());
+  });
+  await patiently(client, reading, () => replies);
+}

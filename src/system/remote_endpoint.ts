@@ -1,0 +1,84 @@
+import {
+  CommitDataRequest as Commit,
+  CommitDataRequestChunksToMove as Move,
+  CommitDataRequestChunkToPatch as ToPatch,
+  CommitDataRequestChunkToPatchPatch as Patch,
+  RegisterTraceWriterRequest as Register,
+  UnregisterTraceWriterRequest as Unregister,
+} from "../generated/ipc.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import type { CommitDataRequest, ProducerEndpoint } from "../shared_memory/types.ts";
+import { type IpcClient, MAX_FRAME_BYTES } from "./ipc_client.ts";
+
+/** With this much unsent, chunks stay in shared memory, where writers count what does not fit. */
+const MAX_UNSENT_BYTES = 1 << 20;
+/** A frame is sent when it has this much, which leaves room for one more chunk. */
+const FULL_FRAME_BYTES = MAX_FRAME_BYTES - (20 << 10);
+
+/** Sends an emulated arbiter's commits to `traced`, chunks included. */
+export class RemoteEndpoint implements ProducerEndpoint {
+  /** The connection, while there is one. Without it, commits go nowhere. */
+  client: IpcClient | undefined;
+  /** The buffer of `traced` behind each of ours. Ours are never reused, and its are. */
+  readonly buffers = new Map<number, number>();
+
+  get congested(): boolean {
+    return this.client !== undefined && this.client.unsentBytes > MAX_UNSENT_BYTES;
+  }
+
+  registerTraceWriter(writerId: number, targetBuffer: number): void {
+    const buffer = this.buffers.get(targetBuffer);
+    if (buffer === undefined) return;
+    this.client?.send(
+      "RegisterTraceWriter",
+      (out) => out.int(Register.traceWriterId, writerId).int(Register.targetBuffer, buffer),
+    );
+  }
+
+  unregisterTraceWriter(writerId: number): void {
+    this.client?.send(
+      "UnregisterTraceWriter",
+      (out) => out.int(Unregister.traceWriterId, writerId),
+    );
+  }
+
+  commitData(
+    { chunksToMove, chunksToPatch, flushRequestId }: CommitDataRequest,
+    acknowledge?: () => void,
+  ): void {
+    const { client, buffers } = this;
+    if (!client) return acknowledge?.();
+    const body = new HeapWriter();
+    const sendIfFull = (): void => {
+      if (body.at < FULL_FRAME_BYTES) return;
+      client.send("CommitData", (out) => out.raw(body.contents()));
+      body.clear();
+    };
+    for (const { page, targetBuffer, data, incomplete } of chunksToMove) {
+      if (!buffers.has(targetBuffer)) continue;
+      body.begin(Commit.chunksToMove)
+        .int(Move.page, page)
+        .int(Move.chunk, 0)
+        .int(Move.targetBuffer, buffers.get(targetBuffer)!)
+        .bytes(Move.data, data!)
+        .bool(Move.chunkIncomplete, incomplete)
+        .end();
+      sendIfFull();
+    }
+    for (const { targetBuffer, writerId, chunkId, offset, data, hasMorePatches } of chunksToPatch) {
+      if (!buffers.has(targetBuffer)) continue;
+      body.begin(Commit.chunksToPatch)
+        .int(ToPatch.targetBuffer, buffers.get(targetBuffer)!)
+        .int(ToPatch.writerId, writerId)
+        .int(ToPatch.chunkId, chunkId)
+        .begin(ToPatch.patches).int(Patch.offset, offset).bytes(Patch.data, data).end()
+        .bool(ToPatch.hasMorePatches, hasMorePatches)
+        .end();
+      sendIfFull();
+    }
+    if (flushRequestId !== undefined) body.int(Commit.flushRequestId, flushRequestId);
+    const last = (out: HeapWriter): unknown => out.raw(body.contents());
+    if (acknowledge) client.call("CommitData", last).then(acknowledge, acknowledge);
+    else if (body.at > 0) client.send("CommitData", last);
+  }
+}

@@ -1,0 +1,164 @@
+import { wallOffset } from "../clock/clock.ts";
+import type { DataSourceConfig } from "../generated/config_types.ts";
+import {
+  GetAsyncCommandResponse as Command,
+  GetAsyncCommandResponseFlush as Flush,
+  GetAsyncCommandResponseSetupDataSource as Setup,
+  GetAsyncCommandResponseStopDataSource as Stop,
+  NotifyDataSourceStartedRequest as Notify,
+} from "../generated/ipc.ts";
+import { messageOf, quote } from "../platform/text.ts";
+import { warn, warnOnce } from "../platform/warn.ts";
+import type { ProtoReader } from "../protozero/proto_reader.ts";
+import { type ControlBlock, NEXT_BUFFER } from "../runtime/control_block.ts";
+import { abortStartup, OwnedInstance } from "../runtime/instance_control.ts";
+import type { IpcClient } from "./ipc_client.ts";
+import type { RemoteEndpoint } from "./remote_endpoint.ts";
+
+/** Less than the five seconds for which `traced` waits by default. */
+const SOURCE_STOP_TIMEOUT_MS = 4000;
+
+/** Carries out the commands of one connection to `traced`. */
+export class RemoteSources {
+  /** Events that writers have lost. */
+  dropped = 0;
+  /** By the id that `traced` gave. One that took over from startup tracing may have two. */
+  readonly instances = new Map<number, OwnedInstance[]>();
+  /** What waits for the connection to have room for a scrape. */
+  readonly #afterScrape: (() => void)[] = [];
+  #wallOffset = wallOffset();
+
+  constructor(
+    readonly control: ControlBlock,
+    readonly client: IpcClient,
+    readonly endpoint: RemoteEndpoint,
+    readonly readConfig: (bytes: Uint8Array) => DataSourceConfig,
+  ) {
+    client.onDrained = () => this.#commit();
+  }
+
+  obey(command: ProtoReader): void {
+    while (command.next()) {
+      switch (command.field) {
+        case Command.setupDataSource:
+          this.#setUp(command.message());
+          break;
+        case Command.startDataSource:
+          this.#start(this.#setUp(command.message()));
+          break;
+        case Command.stopDataSource:
+          this.#stop(command.numbers()[Stop.instanceId] ?? 0);
+          break;
+        case Command.flush: {
+          const requestId = command.numbers()[Flush.requestId] ?? 0;
+          this.scrape(() => this.control.arbiters.system.notifyFlushComplete(requestId));
+          break;
+        }
+        case Command.clearIncrementalState:
+          // Clearing the instances of other sessions too costs them a few bytes.
+          this.#clearIncrementalState();
+      }
+    }
+  }
+
+  /** Sends every packet that any thread has finished, as soon as there is room, and calls back. */
+  scrape(then: () => void): void {
+    this.#afterScrape.push(then);
+    this.#commit();
+  }
+
+  /** Does what is due from time to time. */
+  tick(): void {
+    if (this.instances.size === 0) return;
+    if (this.#afterScrape.length === 0) this.scrape(() => {});
+    for (const instance of [...this.instances.values()].flat()) this.#count(instance.takeDropped());
+    if (this.#wallOffset === (this.#wallOffset = wallOffset())) return;
+    this.control.publishWallOffset();
+    this.#clearIncrementalState();
+  }
+
+  /** Ends every instance, as the connection has ended. */
+  removeAll(): void {
+    for (const id of this.instances.keys()) this.#remove(id);
+    this.endpoint.buffers.clear();
+    for (const then of this.#afterScrape.splice(0)) then();
+  }
+
+  #commit(): void {
+    const arbiter = this.control.arbiters.system;
+    if (this.endpoint.congested || this.endpoint.client !== this.client) return;
+    if (this.#afterScrape.length === 0) return arbiter.flushPendingCommitDataRequests();
+    arbiter.scrapeSharedMemoryBuffer();
+    for (const then of this.#afterScrape.splice(0)) then();
+  }
+
+  /** Sets an instance up unless that is done, and returns its id. A start has the same fields. */
+  #setUp(message: ProtoReader): number {
+    let id = 0, bytes: Uint8Array = new Uint8Array();
+    while (message.next()) {
+      if (message.field === Setup.newInstanceId) id = message.uint();
+      if (message.field === Setup.config) bytes = message.bytes();
+    }
+    if (this.instances.has(id)) return id;
+    const config = this.readConfig(bytes);
+    const targetBuffer = Atomics.add(this.control.words, NEXT_BUFFER, 1) + 1;
+    this.endpoint.buffers.set(targetBuffer, config.targetBuffer ?? 0);
+    this.instances.set(id, []);
+    try {
+      // A daemon that stops reading must never stall the app, whatever the config asks for.
+      const settings = {
+        config,
+        targetBuffer,
+        backend: "system",
+        policy: "drop",
+        phase: "set-up",
+      } as const;
+      this.instances.set(id, OwnedInstance.addOrAdopt(this.control, settings, false));
+    } catch (error) {
+      warn(messageOf(error));
+    }
+    this.control.advanceEpoch();
+    return id;
+  }
+
+  #start(id: number): void {
+    for (const instance of this.instances.get(id)!) instance.advanceTo("running");
+    // All of a session's data sources are set up before any starts, so the rest is not wanted.
+    abortStartup(this.control, "system");
+    this.control.advanceEpoch();
+    this.client.send("NotifyDataSourceStarted", (out) => out.int(Notify.dataSourceId, id));
+  }
+
+  async #stop(id: number): Promise<void> {
+    const instances = this.instances.get(id) ?? [];
+    for (const instance of instances) instance.advanceTo("stopping");
+    this.control.advanceEpoch();
+    for (const instance of instances) {
+      if (await instance.stopped(SOURCE_STOP_TIMEOUT_MS)) continue;
+      warn(`data source ${quote(instance.record.config.name)} did not stop in time`);
+    }
+    this.#remove(id);
+    this.scrape(() => {
+      for (const { record } of instances) this.endpoint.buffers.delete(record.targetBuffer);
+      this.client.send("NotifyDataSourceStopped", (out) => out.int(Notify.dataSourceId, id));
+    });
+  }
+
+  #remove(id: number): void {
+    for (const instance of this.instances.get(id) ?? []) this.#count(instance.remove().dropped);
+    this.instances.delete(id);
+    this.control.advanceEpoch();
+  }
+
+  #count(dropped: number): void {
+    this.dropped += dropped;
+    if (dropped > 0) {
+      warnOnce("system loss", "events were dropped, as traced did not take them in time");
+    }
+  }
+
+  #clearIncrementalState(): void {
+    for (const instance of [...this.instances.values()].flat()) instance.clearIncrementalState();
+    this.control.advanceEpoch();
+  }
+}
