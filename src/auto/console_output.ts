@@ -1,0 +1,47 @@
+import { builtin } from "../platform/builtin.ts";
+import type { ApiSpan } from "../track_event/api_span.ts";
+import { truncate } from "../track_event/arg_list.ts";
+import type { TracePoints } from "../track_event/category.ts";
+import { currentParent } from "../track_event/recorder.ts";
+import { makeSpan } from "../track_event/run_span.ts";
+import { patch, type Undo, undoAll } from "./patch.ts";
+
+const LEVELS = ["log", "info", "warn", "error", "debug"] as const;
+const MAX_MESSAGE_CHARS = 4096;
+
+/** Records console output as instants, and `console.time` to `console.timeEnd` as a span. */
+export function instrumentConsole(category: TracePoints): Undo {
+  const timers = new Map<string, ApiSpan>();
+  // Some methods of the console call others, and so may a value that is being formatted.
+  let isInside = false;
+  const around = (method: keyof Console, record: (args: unknown[]) => void): Undo =>
+    patch(console, method as "log", (original) => (...args: unknown[]) => {
+      if (isInside) return original(...args);
+      isInside = true;
+      try {
+        original(...args);
+        if (category.enabled) record(args);
+      } finally {
+        isInside = false;
+      }
+    });
+  const message = (args: unknown[]): object => ({
+    message: truncate(builtin("node:util").format(...args), MAX_MESSAGE_CHARS),
+  });
+  return undoAll([
+    ...LEVELS.map((level) => {
+      const name = `console.${level}`;
+      return around(level, (args) => category.instant(name, () => message(args)));
+    }),
+    around("time", ([label = "default"]) => {
+      if (timers.has(String(label))) return;
+      const parent = currentParent(), span = makeSpan(category, String(label), parent);
+      timers.set(span.name, span);
+      span.open(parent);
+    }),
+    around("timeEnd", ([label = "default"]) => {
+      timers.get(String(label))?.end();
+      timers.delete(String(label));
+    }),
+  ]);
+}

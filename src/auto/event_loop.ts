@@ -1,0 +1,59 @@
+import { everyInBackground } from "../platform/timers.ts";
+import type { TracePoints } from "../track_event/category.ts";
+import { counterTrack, threadTrack } from "../track_event/track.ts";
+import { patch, type Undo, undoAll } from "./patch.ts";
+
+const MEMORY_PERIOD_MS = 250;
+const DELAY_PERIOD_MS = 100;
+
+/** Records each run of a timer's callback as a slice. */
+export function instrumentTimers(category: TracePoints): Undo {
+  return undoAll(
+    (["setTimeout", "setInterval"] as const).map((name) =>
+      patch(globalThis, name, (original) =>
+        ((callback: unknown, ...rest: unknown[]) => {
+          const wrapped = typeof callback !== "function"
+            ? callback
+            : function (this: unknown, ...args: unknown[]): void {
+              category.scope(name, () => callback.apply(this, args), {
+                delayMs: rest[0] ?? 0,
+                callback: callback.name,
+              });
+            };
+          return Reflect.apply(original, globalThis, [wrapped, ...rest]);
+        }) as never)
+    ),
+  );
+}
+
+/** Records the process's resident memory and this thread's heap. */
+export function instrumentMemory(category: TracePoints): Undo {
+  const perThread = { unit: "bytes", parent: threadTrack() };
+  const tracks = {
+    rss: counterTrack("memory.rss", { unit: "bytes" }),
+    heapUsed: counterTrack("memory.heap_used", perThread),
+    heapTotal: counterTrack("memory.heap_total", perThread),
+    external: counterTrack("memory.external", perThread),
+  };
+  const sample = (): void => {
+    if (!category.enabled) return;
+    const usage = Deno.memoryUsage();
+    for (const [name, track] of Object.entries(tracks)) {
+      category.counter(track, usage[name as keyof typeof tracks]);
+    }
+  };
+  sample();
+  const timer = everyInBackground(MEMORY_PERIOD_MS, sample);
+  return () => clearInterval(timer);
+}
+
+/** Records how late a periodic timer fires, which is how long the event loop was blocked. */
+export function instrumentLoopDelay(category: TracePoints): Undo {
+  const track = counterTrack("event_loop.delay", { unit: "ns", parent: threadTrack() });
+  let last = performance.now();
+  const timer = everyInBackground(DELAY_PERIOD_MS, () => {
+    const lateMs = -last + (last = performance.now()) - DELAY_PERIOD_MS;
+    category.counter(track, Math.max(0, Math.round(lateMs * 1e6)));
+  });
+  return () => clearInterval(timer);
+}

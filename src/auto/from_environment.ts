@@ -1,0 +1,72 @@
+import { ConsoleInterceptor } from "../console/interceptor.ts";
+import type { Interceptor } from "../interceptor/interceptor.ts";
+import { matchesGlob } from "../platform/glob.ts";
+import { granted, readEnv } from "../platform/permissions.ts";
+import { messageOf } from "../platform/text.ts";
+import { warn } from "../platform/warn.ts";
+import type { CategoryFilter } from "../session/options.ts";
+import { startTracing } from "../session/start.ts";
+import { connectSystemTracing } from "../session/system.ts";
+import { ALL_PARTS, instrument } from "./instrument.ts";
+
+function isOn(value: string | undefined): boolean {
+  return value !== undefined && !["0", "false", "off", "no"].includes(value.toLowerCase());
+}
+
+/** Reads "a,b*,-c": only a and those that start with b or, with no such entry, all but c. */
+function filterOf(list: string): CategoryFilter & { disabled: string[] } {
+  const entries = list.split(",").map((entry) => entry.trim()).filter((entry) => entry);
+  const enabled = entries.filter((entry) => !entry.startsWith("-") && entry !== "*");
+  const disabled = entries.filter((entry) => entry.startsWith("-")).map((entry) => entry.slice(1));
+  return {
+    enabled,
+    disabled: enabled.length > 0 && !entries.includes("*") ? [...disabled, "*"] : disabled,
+  };
+}
+
+function readConfig(path: string): Uint8Array {
+  try {
+    if (!granted({ name: "read", path })) throw new Error("run with --allow-read for it");
+    return Deno.readFileSync(path);
+  } catch (cause) {
+    throw new Error(`Cannot read the config ${path}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Starts what the SUBITO_* and OTEL_* variables ask for, if anything. It ends with the process. */
+export async function startFromEnvironment(): Promise<void> {
+  if (!granted({ name: "env", variable: "SUBITO_TRACE" })) {
+    return warn(
+      "nothing is traced, as the SUBITO_* variables cannot be read; run with --allow-env",
+    );
+  }
+  const file = readEnv("SUBITO_TRACE"),
+    configPath = readEnv("SUBITO_CONFIG"),
+    output = readEnv("SUBITO_CONSOLE");
+  const exports = readEnv("OTEL_TRACES_EXPORTER") === "otlp" ||
+    (readEnv("OTEL_EXPORTER_OTLP_ENDPOINT") ?? readEnv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT")) !==
+      undefined;
+  const interceptors: Interceptor[] = [];
+  if (isOn(output)) {
+    interceptors.push(new ConsoleInterceptor({ output: output === "stdout" ? output : "stderr" }));
+  }
+  if (exports) interceptors.push((await import("../../interceptors/otlp.ts")).otlpInterceptor());
+  // In a backend, each tick of a timer would be a trace of its own.
+  const list = readEnv("SUBITO_CATEGORIES") ?? (exports ? "-timers" : "");
+  const categories = filterOf(list);
+
+  const records = file !== undefined || configPath !== undefined || interceptors.length > 0;
+  if (configPath !== undefined) {
+    await startTracing({ file, interceptors, config: readConfig(configPath) });
+  } else if (records) {
+    await startTracing({ file, interceptors, categories, bufferKb: file ? undefined : 0 });
+  }
+  const joinsSystem = isOn(readEnv("SUBITO_SYSTEM"));
+  if (joinsSystem) await connectSystemTracing();
+  if (!records && !joinsSystem) return;
+  // A part that is turned off by name is not even installed.
+  const isRefused = (part: string): boolean =>
+    !categories.enabled!.includes(part) &&
+    categories.disabled.some((glob) => glob !== "*" && matchesGlob(glob, part));
+  await instrument(ALL_PARTS.filter((part) => !isRefused(part)));
+}

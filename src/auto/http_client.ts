@@ -1,0 +1,56 @@
+import { findForeignManager, isUntraced, runInSpan } from "../context/context.ts";
+import { toCarrier } from "../context/w3c.ts";
+import { denoTraces } from "../platform/deno_internals.ts";
+import type { TracePoints } from "../track_event/category.ts";
+import { currentParent, recording } from "../track_event/recorder.ts";
+import { makeSpan } from "../track_event/run_span.ts";
+import {
+  CLIENT,
+  noteError,
+  noteStatus,
+  redactQuery,
+  requestAttributes,
+  spanNameOf,
+} from "./http_conventions.ts";
+import { patch, type Undo } from "./patch.ts";
+
+/** Records each `fetch` over HTTP until its headers arrive, and sends `traceparent` with it. */
+export function instrumentFetch(category: TracePoints): Undo {
+  return patch(globalThis, "fetch", (fetch) => (...args: Parameters<typeof fetch>) => {
+    findForeignManager();
+    if (!category.enabled || isUntraced()) return fetch(...args);
+    let request: Request;
+    try {
+      // This is the first thing that fetch does too.
+      request = new Request(...args);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+    const url = new URL(request.url);
+    if (url.protocol !== "http:" && url.protocol !== "https:") return fetch(request);
+
+    const parent = currentParent(), span = makeSpan(category, spanNameOf(request.method), parent);
+    const query = url.search && `?${redactQuery(url.search.slice(1))}`;
+    span.kind = CLIENT;
+    span.attributeSet.setAll({
+      ...requestAttributes(request.method, url),
+      "url.full": url.origin + url.pathname + query,
+    });
+    span.open(parent);
+    // With tracing of its own, Deno adds the headers.
+    if (!denoTraces() && !request.headers.has("traceparent")) {
+      for (const [name, value] of Object.entries(toCarrier(span.spanContext()))) {
+        request.headers.set(name, value);
+      }
+    }
+    return runInSpan(span, recording.exportsSpans, () => fetch(request)).then((response) => {
+      noteStatus(span, response.status);
+      span.end();
+      return response;
+    }, (error) => {
+      noteError(span, error);
+      span.end();
+      throw error;
+    });
+  });
+}

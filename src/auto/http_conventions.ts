@@ -1,0 +1,66 @@
+/**
+ * OpenTelemetry's conventions for HTTP spans, less anything that may be a secret.
+ *
+ * @module
+ */
+
+import { StatusCode } from "../generated/otlp.ts";
+import { messageOf } from "../platform/text.ts";
+import type { ApiSpan } from "../track_event/api_span.ts";
+
+export const SERVER = 1, CLIENT = 2;
+
+const METHODS = [
+  "GET",
+  "HEAD",
+  "POST",
+  "PUT",
+  "DELETE",
+  "CONNECT",
+  "OPTIONS",
+  "TRACE",
+  "PATCH",
+  "QUERY",
+];
+
+export function spanNameOf(method: string): string {
+  return METHODS.includes(method) ? method : "HTTP";
+}
+
+/** The attributes that server and client spans share. */
+export function requestAttributes(method: string, url: URL): Record<string, unknown> {
+  return {
+    ...METHODS.includes(method)
+      ? { "http.request.method": method }
+      : { "http.request.method": "_OTHER", "http.request.method_original": method },
+    "server.address": url.hostname.replace(/^\[|\]$/g, ""),
+    "server.port": Number(url.port || (url.protocol === "https:" ? 443 : 80)),
+  };
+}
+
+/** A query with its keys alone. A member that is no pair may be a token, so it goes too. */
+export function redactQuery(query: string): string {
+  return query.split("&").map((member) => member.replace(/^([^=]*=)?.*$/s, "$1REDACTED")).join("&");
+}
+
+/** Notes a response. For a server, a 4xx status is the client's error and not the span's. */
+export function noteStatus(span: ApiSpan, status: number): void {
+  span.set("http.response.status_code", status);
+  if (status < (span.kind === SERVER ? 500 : 400)) return;
+  span.set("error.type", String(status)).setStatus({ code: StatusCode.ERROR });
+}
+
+/** Notes an error, without the credentials and query values of the URLs that it may quote. */
+export function noteError(span: ApiSpan, error: unknown): void {
+  const redact = (text: string): string =>
+    text.replace(/\/\/[^\s/]*@/g, "//").replace(
+      /\?([^\s)'"]+)/g,
+      (_, query) => `?${redactQuery(query)}`,
+    );
+  const { name = "Error", stack = "" } = error instanceof Error ? error : {};
+  span.set("error.type", name).fail({
+    name,
+    message: redact(messageOf(error)),
+    stack: redact(String(stack)),
+  });
+}

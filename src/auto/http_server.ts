@@ -1,0 +1,76 @@
+import { activeSpan, findForeignManager, runInSpan } from "../context/context.ts";
+import { refOf } from "../context/span_ref.ts";
+import { fromCarrier } from "../context/w3c.ts";
+import { denoTraces } from "../platform/deno_internals.ts";
+import type { TracePoints } from "../track_event/category.ts";
+import { recording } from "../track_event/recorder.ts";
+import { makeSpan } from "../track_event/run_span.ts";
+import {
+  noteError,
+  noteStatus,
+  redactQuery,
+  requestAttributes,
+  SERVER,
+  spanNameOf,
+} from "./http_conventions.ts";
+import { patch, type Undo } from "./patch.ts";
+
+type Handler = (request: Request, info: Deno.ServeHandlerInfo) => Response | Promise<Response>;
+
+const SWITCHING_PROTOCOLS = 101;
+
+/** Records each request to `Deno.serve`, from its arrival to the last byte of its response. */
+export function instrumentServe(category: TracePoints): Undo {
+  const wrap = (handler: unknown): unknown =>
+    typeof handler === "function" ? traceHandler(category, handler as Handler) : handler;
+  return patch(Deno, "serve", (serve) =>
+    ((...args: unknown[]) => {
+      const options = args[0] as { handler?: unknown } | undefined;
+      if (typeof options?.handler === "function") {
+        args[0] = { ...options, handler: wrap(options.handler) };
+      }
+      return Reflect.apply(serve, Deno, args.map(wrap));
+    }) as typeof serve);
+}
+
+function traceHandler(category: TracePoints, handler: Handler): Handler {
+  return (request, info) => {
+    const url = category.enabled ? URL.parse(request.url) : null;
+    if (!url) return handler(request, info);
+    const { method, headers } = request;
+    findForeignManager();
+    const parent = denoTraces()
+      ? refOf(activeSpan())
+      : fromCarrier(headers.get("traceparent"), headers.get("tracestate"));
+    const span = makeSpan(category, spanNameOf(method), parent);
+    span.kind = SERVER;
+    span.attributeSet.setAll({
+      ...requestAttributes(method, url),
+      "url.scheme": url.protocol.slice(0, -1),
+      "url.path": url.pathname,
+      "url.query": url.search ? redactQuery(url.search.slice(1)) : undefined,
+      "user_agent.original": headers.get("user-agent") ?? undefined,
+    });
+    span.open(parent);
+
+    const answer = (response: Response): Response => {
+      const status = response instanceof Response ? response.status : 500;
+      noteStatus(span, status);
+      if (status === SWITCHING_PROTOCOLS || !(response instanceof Response)) span.end();
+      else info.completed.catch((error) => noteError(span, error)).then(() => span.end());
+      return response;
+    };
+    const fail = (error: unknown): never => {
+      noteError(span, error);
+      span.end();
+      throw error;
+    };
+    let result: ReturnType<Handler>;
+    try {
+      result = runInSpan(span, recording.exportsSpans, () => handler(request, info));
+    } catch (error) {
+      return fail(error);
+    }
+    return result instanceof Response ? answer(result) : Promise.resolve(result).then(answer, fail);
+  };
+}

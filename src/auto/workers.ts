@@ -1,0 +1,61 @@
+/**
+ * Joins each new Worker to the trace. Its entry module becomes a wrapper, which joins, instruments
+ * the thread, and then runs the app's module.
+ *
+ * @module
+ */
+
+import type { WorkerOptions as NodeWorkerOptions } from "node:worker_threads";
+import { builtin } from "../platform/builtin.ts";
+import { inlineModule, ownModule, workerMayLoad } from "../platform/own_modules.ts";
+import { type TracingHandle, tracingHandle } from "../runtime/runtime.ts";
+import { SERVICE_WORKER_NAME } from "../session/host.ts";
+import { patch, type Undo, undoAll } from "./patch.ts";
+
+/** What a new Worker is told. */
+export interface Welcome {
+  readonly handle: TracingHandle;
+  readonly parts: readonly string[];
+}
+
+export const WELCOME_KEY = "subito.welcome";
+
+export function instrumentWorkers(parts: readonly string[]): Undo {
+  if (!workerMayLoad()) return () => {};
+  const entry = JSON.stringify(ownModule("auto/worker_entry"));
+  const welcome = (): Welcome => ({ handle: tracingHandle(), parts });
+  const nameOf = (url: URL): string | undefined =>
+    url.protocol === "data:" ? undefined : url.pathname.split("/").at(-1) || undefined;
+  const wrapperFor = (runner: string, url: URL, name: string | undefined): URL =>
+    inlineModule(
+      `import { ${runner} } from ${entry};` +
+        `await ${runner}(${JSON.stringify(name || nameOf(url))}, () => import(${
+          JSON.stringify(url)
+        }));`,
+    );
+  const threads = builtin("node:worker_threads");
+  return undoAll([
+    patch(globalThis, "Worker", (Original) =>
+      class extends Original {
+        constructor(specifier: string | URL, options?: WorkerOptions) {
+          const url = URL.parse(String(specifier));
+          // A blob may be revoked, and permissions may be too narrow, before the wrapper has run.
+          const joins = url && url.protocol !== "blob:" && options?.type === "module" &&
+            !("deno" in options);
+          super(joins ? wrapperFor("runWebWorker", url, options.name) : specifier, options);
+          if (joins) this.postMessage(welcome());
+        }
+      }),
+    patch(threads, "Worker", (Original) =>
+      class extends Original {
+        constructor(file: string | URL, options?: NodeWorkerOptions) {
+          const isPath = typeof file === "string" && /^(\.{0,2}[\\/]|[A-Za-z]:)/.test(file);
+          const joins = !options?.eval && options?.name !== SERVICE_WORKER_NAME &&
+            (isPath || file instanceof URL);
+          const url = joins && (isPath ? builtin("node:url").pathToFileURL(file) : file as URL);
+          if (url) threads.setEnvironmentData(WELCOME_KEY, welcome());
+          super(url ? wrapperFor("runNodeWorker", url, options?.name) : file, options);
+        }
+      } as typeof Original),
+  ]);
+}

@@ -1,0 +1,93 @@
+import { PacketBuilder } from "../format/framing.ts";
+import { TracePacket } from "../generated/trace.ts";
+import { ProtoReader } from "../protozero/proto_reader.ts";
+import { Timeline } from "../reader/clocks.ts";
+import { ignoreMalformed } from "../reader/event.ts";
+import { readTrace, type TraceInput } from "../reader/read_trace.ts";
+import { type Command, UsageError } from "./command.ts";
+import { warnIfTruncated, withInput } from "./input.ts";
+import { Output, say } from "./output.ts";
+import { Namespace, Transplant } from "./transplant.ts";
+
+/** Clocks that agree this well are the same clock, read twice. */
+const SAME_CLOCK_NS = 20_000n;
+
+/** Reads a trace as often as needed. */
+type Source = <T>(read: (input: TraceInput) => Promise<T>) => Promise<T>;
+
+export const merge: Command = {
+  summary: "Put the traces of several processes on one timeline",
+  usage: "FILE... -o FILE",
+  notes: "The traces are aligned by their wall clocks.",
+  options: {
+    output: { short: "o", value: "FILE", help: 'where to write, or "-" for standard output' },
+  },
+  examples: ["web.pftrace worker.pftrace -o all.pftrace"],
+
+  async run(invocation) {
+    const path = invocation.text("output");
+    if (invocation.operands.length === 0 || path === undefined) {
+      throw new UsageError("give the traces, and -o FILE");
+    }
+    const traces = [];
+    for (const name of invocation.operands) {
+      const source = await sourceOf(name), offset = await source(wallOffsetOf);
+      if (offset === undefined) {
+        say(`warning: ${name} has no wall clock, so its times stay as they are`);
+      }
+      traces.push({ name, source, offset });
+    }
+    // The clock that started first sets the timeline, so that no time becomes negative.
+    traces.sort((a, b) => Number((a.offset ?? 2n ** 64n) - (b.offset ?? 2n ** 64n)));
+
+    using output = new Output(path);
+    const namespace = new Namespace();
+    for (const [index, { name, source, offset }] of traces.entries()) {
+      const distance = offset === undefined ? 0n : offset - traces[0].offset!;
+      const transplant = new Transplant(namespace, index, distance < SAME_CLOCK_NS ? 0n : distance);
+      let builder = new PacketBuilder();
+      const { stats } = await source((input) =>
+        readTrace(input, {
+          onPacket(packet, sequenceId): void {
+            const start = builder.size;
+            try {
+              transplant.add(packet, sequenceId, builder);
+            } catch (error) {
+              ignoreMalformed(error, builder.cutTo(start));
+            }
+          },
+          onProgress(): void {
+            output.write(builder.finish());
+            builder = new PacketBuilder();
+          },
+        })
+      );
+      warnIfTruncated(stats);
+      if (transplant.hasUnmovedTimes) {
+        say(`warning: the ftrace events of ${name} keep their own times`);
+      }
+    }
+    output.commit();
+  },
+};
+
+async function sourceOf(name: string): Promise<Source> {
+  if (name !== "-") return (read) => withInput(name, read);
+  const bytes = await new Response(Deno.stdin.readable).bytes();
+  return (read) => read(bytes);
+}
+
+/** Unix time minus the time on the trace's primary clock, at its first reading of both. */
+async function wallOffsetOf(input: TraceInput): Promise<bigint | undefined> {
+  const timeline = new Timeline(), found = new Error("found");
+  await readTrace(input, {
+    onPacket(packet): void {
+      const fields = new ProtoReader(packet);
+      if (fields.find(TracePacket.clockSnapshot)) timeline.addSnapshot(fields.message(), []);
+      if (timeline.wallPointAt(0)) throw found;
+    },
+  }).catch((error) => error === found || Promise.reject(error));
+  const point = timeline.wallPointAt(-Infinity);
+  return point &&
+    point.value * BigInt(point.unit) - timeline.origin - BigInt(Math.round(point.time));
+}

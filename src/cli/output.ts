@@ -1,0 +1,76 @@
+import { writeAllSync } from "../platform/bytes.ts";
+import { messageOf, printable } from "../platform/text.ts";
+
+const BUFFERED_CHARS = 64 << 10;
+const encoder = new TextEncoder();
+
+/** A file that appears under its name only once it is whole, or standard output. */
+export class Output implements Disposable {
+  readonly #path: string | undefined;
+  readonly #temporary: string | undefined;
+  readonly #file: Deno.FsFile | undefined;
+  #text = "";
+  #isClosed = false;
+
+  constructor(path?: string) {
+    if (path === undefined || path === "-") return;
+    this.#path = path;
+    try {
+      // A device or a pipe cannot be replaced.
+      this.#temporary = isSpecial(path) ? undefined : `${path}.${Deno.pid}.part`;
+      this.#file = Deno.openSync(this.#temporary ?? path, { write: true, create: true });
+    } catch (cause) {
+      throw new Error(`Cannot write ${path}: ${reasonOf(cause)}`, { cause });
+    }
+  }
+
+  print(text: string): void {
+    if ((this.#text += text).length >= BUFFERED_CHARS) this.flush();
+  }
+
+  write(bytes: Uint8Array): void {
+    writeAllSync(this.#file ?? Deno.stdout, bytes);
+  }
+
+  flush(): void {
+    const text = this.#text;
+    this.#text = "";
+    this.write(encoder.encode(text));
+  }
+
+  /** The output is complete. */
+  commit(): void {
+    this.flush();
+    this.#file?.close();
+    this.#isClosed = true;
+    if (this.#temporary) Deno.renameSync(this.#temporary, this.#path!);
+  }
+
+  [Symbol.dispose](): void {
+    if (this.#isClosed) return;
+    this.#file?.close();
+    if (this.#temporary) Deno.removeSync(this.#temporary);
+  }
+}
+
+function isSpecial(path: string): boolean {
+  try {
+    return !Deno.lstatSync(path).isFile;
+  } catch {
+    return false;
+  }
+}
+
+/** An error of the system, without its code and the call that failed. */
+export function reasonOf(error: unknown): string {
+  return messageOf(error).replace(/ \(os error \d+\).*/s, "");
+}
+
+/** Writes a line to standard error. */
+export function say(message: string): void {
+  sayText(`subito: ${printable(message)}\n`);
+}
+
+export function sayText(text: string): void {
+  writeAllSync(Deno.stderr, encoder.encode(text));
+}

@@ -1,0 +1,164 @@
+import {
+  clip,
+  formatCount,
+  formatDuration,
+  type Paint,
+  painter,
+  showsColors,
+} from "../console/format.ts";
+import { printable } from "../platform/text.ts";
+import type { ReadStats } from "../reader/packet_decoder.ts";
+import { type Command, numberOf, onlyFile } from "./command.ts";
+import { warnIfTruncated, withInput } from "./input.ts";
+import { Output } from "./output.ts";
+import {
+  type CounterSummary,
+  type SliceSummary,
+  summarize,
+  type Summary,
+  type TrackSummary,
+} from "./statistics.ts";
+
+const NAME_WIDTH = 36;
+const BAR_WIDTH = 14;
+const LOSSES: [keyof ReadStats, string][] = [
+  ["droppedEvents", "events dropped while recording"],
+  ["gaps", "gaps in sequences"],
+  ["unreadablePackets", "packets that could not be read"],
+  ["unmatchedEnds", "ends without a begin"],
+];
+
+export const summary: Command = {
+  summary: "Show a trace's tracks, where its time went, and any loss",
+  usage: "FILE [OPTIONS]",
+  notes:
+    "Self time is a slice's own, less that of the slices inside it. Percentiles are good to 1%.",
+  options: {
+    json: { help: "print everything as JSON" },
+    top: { value: "N", help: "how many names to list (default 20)" },
+  },
+  examples: ["app.pftrace", "app.pftrace --json | jq '.slices[0]'"],
+
+  async run(invocation) {
+    const top = numberOf(invocation, "top", 20);
+    const result = await withInput(onlyFile(invocation), summarize);
+    using output = new Output();
+    output.print(
+      invocation.flag("json")
+        ? `${
+          JSON.stringify(result, undefined, 2).replace(
+            /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
+            printable,
+          )
+        }\n`
+        : formatSummary(result, top, painter(showsColors(Deno.stdout))),
+    );
+    output.commit();
+    warnIfTruncated(result.stats);
+  },
+};
+
+export function formatSummary(
+  { durationNs, slices, counters, tracks, stats }: Summary,
+  top: number,
+  paint: Paint,
+): string {
+  const count = slices.reduce((sum, { count }) => sum + count, 0);
+  const losses = LOSSES.filter(([key]) => stats[key] > 0).map(([key, what]) =>
+    `${formatCount(stats[key])} ${what}`
+  );
+  const notes = [
+    losses.length > 0
+      ? paint("red", `Loss: ${losses.join(", ")}`)
+      : paint("green", "Nothing was lost."),
+    stats.unfinishedSlices > 0 &&
+    `Slices that had not ended: ${formatCount(stats.unfinishedSlices)}.`,
+    stats.skippedPackets > 0 &&
+    `Packets of other kinds, skipped: ${formatCount(stats.skippedPackets)}.`,
+  ];
+  const sections = [
+    [paint("bold", `${formatCount(count)} slices and instants in ${formatDuration(durationNs)}`)],
+    trackLines(tracks, "", top, paint),
+    sliceLines(slices, top, paint),
+    counterLines(counters, top, paint),
+    notes.filter((note) => note !== false),
+  ];
+  return sections.filter((lines) => lines.length > 0).map((lines) => `${lines.join("\n")}\n`).join(
+    "\n",
+  );
+}
+
+function moreLine(total: number, top: number, indent: string, paint: Paint): string[] {
+  return total > top ? [paint("dim", `${indent}… and ${formatCount(total - top)} more`)] : [];
+}
+
+function trackLines(
+  tracks: readonly TrackSummary[],
+  indent: string,
+  top: number,
+  paint: Paint,
+): string[] {
+  const lines = tracks.slice(0, top).flatMap(({ name, kind, events, merged, children }) => {
+    const facts = [
+      kind !== "custom" && kind,
+      merged > 1 && `${formatCount(merged)} tracks`,
+      events > 0 && `${formatCount(events)} events`,
+    ];
+    const line = `${indent}${clip(name, 60)}  ${
+      paint("dim", facts.filter((fact) => fact).join(", "))
+    }`;
+    return [line.trimEnd(), ...trackLines(children, `${indent}  `, top, paint)];
+  });
+  return [...lines, ...moreLine(tracks.length, top, indent, paint)];
+}
+
+/** The first column is aligned to the left, and the others to the right. */
+function table(rows: string[][], paint: Paint): string[] {
+  const widths = rows[0].map((_, column) =>
+    rows.reduce((width, row) => Math.max(width, row[column].length), 0)
+  );
+  const lines = rows.map((row) =>
+    row.map((cell, at) => at === 0 ? cell.padEnd(widths[at]) : cell.padStart(widths[at])).join("  ")
+  );
+  return [paint("bold", lines[0]), ...lines.slice(1)];
+}
+
+function sliceLines(slices: readonly SliceSummary[], top: number, paint: Paint): string[] {
+  if (slices.length === 0) return [];
+  const shown = slices.slice(0, top),
+    cells = (nanos: number): number => Math.round(BAR_WIDTH * nanos / (slices[0].totalNs || 1));
+  const lines = table([
+    ["name", "count", "total", "self", "p50", "p90", "p99", "max"],
+    ...shown.map(({ name, count, totalNs, selfNs, p50Ns, p90Ns, p99Ns, maxNs }) => [
+      clip(name, NAME_WIDTH),
+      formatCount(count),
+      ...[totalNs, selfNs, p50Ns, p90Ns, p99Ns, maxNs].map((nanos) =>
+        totalNs > 0 ? formatDuration(nanos) : "-"
+      ),
+    ]),
+  ], paint);
+  const bars = shown.map(({ totalNs, selfNs }) => {
+    const self = Math.max(0, cells(selfNs));
+    return paint("cyan", "█".repeat(self)) +
+      paint("dim", "░".repeat(Math.max(0, cells(totalNs) - self)));
+  });
+  return [
+    ...lines.map((line, row) => `${line}  ${bars[row - 1] ?? ""}`.trimEnd()),
+    ...moreLine(slices.length, top, "", paint),
+  ];
+}
+
+function counterLines(counters: readonly CounterSummary[], top: number, paint: Paint): string[] {
+  if (counters.length === 0) return [];
+  const rows = counters.slice(0, top).map(({ name, unit, count, min, max, last }) => [
+    clip(name, NAME_WIDTH),
+    formatCount(count),
+    ...[min, max, last].map((value) =>
+      unit === "ns" ? formatDuration(value) : `${formatCount(value)} ${clip(unit ?? "", 12)}`.trim()
+    ),
+  ]);
+  return [
+    ...table([["counter", "count", "min", "max", "last"], ...rows], paint),
+    ...moreLine(counters.length, top, "", paint),
+  ];
+}
