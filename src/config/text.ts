@@ -37,20 +37,50 @@ export async function parseText(schema: Schema, type: MessageType, text: string)
     if (/^[\u201c\u201d]/.test(match)) fail('use straight quotes ("), not typographic ones');
     return match.length === 1 ? " " : match;
   });
+  const problemIn = (text: string): string | undefined => {
+    try {
+      format.fromText(type, text);
+    } catch (error) {
+      return messageOf(error);
+    }
+  };
   try {
     return format.fromText(type, cleaned);
   } catch (error) {
-    throw new SyntaxError(explain(schema, messageOf(error)));
+    const [message, problem, line] = /^([^]*?)(?: \(line (\d+)\))?$/.exec(messageOf(error))!;
+    const at = line ?? firstLineWhere(cleaned, (start) => problemIn(start) === message);
+    throw new SyntaxError(`line ${at}: ${explain(schema, problem)}`);
   }
 }
 
-function explain(schema: Schema, message: string): string {
-  const [, problem, line] = /^([^]*?)(?: \(line (\d+)\))?$/.exec(message)!;
-  const unknown = /^(\S+): unknown field '(.*)'$/.exec(problem);
-  const where = line ? `line ${line}: ` : "";
-  if (!unknown) return where + problem.replaceAll(".perfetto.protos.", "").slice(0, 300);
-  const type = schema.lookupType(unknown[1]);
-  return where + unknownField(type, unknown[2], type.fieldsArray.map((field) => field.protoName));
+/** The parser gives no line for a bad value, so this finds the shortest start that has it. */
+function firstLineWhere(text: string, fails: (start: string) => boolean): number {
+  const lines = text.split("\n");
+  let low = 1, high = lines.length;
+  while (low < high) {
+    const middle = low + high >> 1;
+    if (fails(lines.slice(0, middle).join("\n"))) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+function explain(schema: Schema, problem: string): string {
+  const [, typeName, name] = /^(\S+): unknown field '(.*)'$/.exec(problem) ?? [];
+  if (typeName) {
+    const type = schema.lookupType(typeName);
+    return unknownField(type, name, type.fieldsArray.map((field) => field.protoName));
+  }
+  const [, owner, fieldName, fault] = /^(\.perfetto\S+)\.([a-z]\w*): (.*)$/.exec(problem) ?? [];
+  const field = owner
+    ? schema.lookupType(owner).fieldsArray.find(({ name }) => name === fieldName)
+    : undefined;
+  if (!field) return problem.replaceAll(".perfetto.protos.", "").slice(0, 300);
+  const { protoName, resolvedType: type } = field;
+  const choices = type && "values" in type
+    ? ` (one of ${Object.keys(type.values).join(", ")})`
+    : "";
+  return `${protoName}: ${fault.slice(0, 300)}${choices}`;
 }
 
 export function unknownField(type: MessageType, name: string, names: readonly string[]): string {

@@ -120,7 +120,9 @@ function readLink(message: ProtoReader): LinkData {
   while (message.next()) {
     readId(link, message);
     if (message.field === SpanInfoLink.traceState) link.traceState = message.string();
-    if (message.field === SpanInfoLink.attributes) readAnnotation(message, [], link.attributes);
+    if (message.field === SpanInfoLink.attributes) {
+      readAnnotation(message, { interned: [] }, link.attributes);
+    }
     if (message.field === SpanInfoLink.droppedAttributesCount) link.droppedAttributes = message.low;
     if (message.field !== SpanInfoLink.flags) continue;
     link.traceFlags = message.low & 0xff;

@@ -2,6 +2,7 @@
 interface Builtins {
   "node:async_hooks": typeof import("node:async_hooks");
   "node:events": typeof import("node:events");
+  "node:stream": typeof import("node:stream");
   "node:url": typeof import("node:url");
   "node:util": typeof import("node:util");
   "node:worker_threads": typeof import("node:worker_threads");

@@ -6,26 +6,30 @@ import {
   InternedData,
 } from "../generated/trace.ts";
 import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
+import { MAX_VALUE_DEPTH, type Schemas } from "./schemas.ts";
 
-/** Interned texts, by field of InternedData and then by id. */
-export type InternedTexts = readonly (Map<number, string> | undefined)[];
+/** What an annotation refers to. */
+export interface AnnotationScope {
+  /** Interned texts, by field of InternedData and then by id. */
+  readonly interned: readonly (Map<number, string> | undefined)[];
+  readonly schemas?: Schemas;
+}
 
 /** Keys and values in turn. */
 export type Pairs = unknown[];
-
-export const MAX_VALUE_DEPTH = 64;
 
 const readers = Array.from({ length: MAX_VALUE_DEPTH }, () => new ProtoReader());
 
 /** Adds the DebugAnnotation in the current field of `outer` to `pairs`. */
 export function readAnnotation(
   outer: ProtoReader,
-  interned: InternedTexts,
+  scope: AnnotationScope,
   pairs: Pairs,
   depth = 0,
 ): void {
-  if (depth === MAX_VALUE_DEPTH) throw new MalformedProtoError("arguments nest too deeply");
-  const fields = readers[depth].enter(outer);
+  if (depth >= MAX_VALUE_DEPTH) throw new MalformedProtoError("arguments nest too deeply");
+  const fields = readers[depth].enter(outer), { interned } = scope;
+  let typeName = "", typed: ProtoReader | undefined;
   let key = "", value: unknown = null, members: Pairs | undefined, isArray = false;
   while (fields.next()) {
     switch (fields.field) {
@@ -61,19 +65,44 @@ export function readAnnotation(
         value = readNested(fields.message(), depth);
         break;
       case DebugAnnotation.protoValue:
-        value = fields.bytes().slice();
+        typed = fields.message();
+        break;
+      case DebugAnnotation.protoTypeName:
+        typeName = fields.string();
+        break;
+      case DebugAnnotation.protoTypeNameIid:
+        typeName = interned[InternedData.debugAnnotationValueTypeNames]?.get(fields.uint()) ?? "";
         break;
       case DebugAnnotation.arrayValues:
       case DebugAnnotation.dictEntries:
         isArray = fields.field === DebugAnnotation.arrayValues;
-        readAnnotation(fields, interned, members ??= [], depth + 1);
+        readAnnotation(fields, scope, members ??= [], depth + 1);
         break;
       case AnnotationHint.literal:
         value = literalOf(fields.low, value);
     }
   }
   if (members) value = isArray ? members.filter((_, index) => index % 2 === 1) : objectOf(members);
+  if (typed) {
+    value = scope.schemas?.knows(typeName)
+      ? readTyped(typeName, typed, scope, depth + 1)
+      : typed.buffer.slice(typed.at, typed.end);
+  }
   pairs.push(key, value);
+}
+
+/** Decodes a message by the schemas in the trace. */
+export function readTyped(
+  type: string,
+  message: ProtoReader,
+  scope: AnnotationScope,
+  depth = 0,
+): Record<string, unknown> {
+  return scope.schemas!.decode(type, message, depth, (field, depth) => {
+    const pair: Pairs = [];
+    readAnnotation(field, scope, pair, depth);
+    return pair;
+  });
 }
 
 /** As in the trace processor, a repeated key adds to the array or dictionary that it names. */

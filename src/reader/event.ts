@@ -1,8 +1,13 @@
-import { SPAN_FIELD } from "../generated/subito.ts";
 import { TrackEvent } from "../generated/trace.ts";
 import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
 import { FIXED64, VARINT } from "../protozero/wire.ts";
-import { type InternedTexts, objectOf, type Pairs, readAnnotation } from "./annotations.ts";
+import {
+  type AnnotationScope,
+  objectOf,
+  type Pairs,
+  readAnnotation,
+  readTyped,
+} from "./annotations.ts";
 import type { Timeline } from "./clocks.ts";
 import { type Schemas, TRACK_EVENT_TYPE } from "./schemas.ts";
 import type { TraceTrack, TrackState } from "./tracks.ts";
@@ -54,9 +59,8 @@ export interface TraceEvent {
 }
 
 /** What the events of a sequence, between two resets, are read against. */
-export interface EventScope {
+export interface EventScope extends AnnotationScope {
   readonly sequenceId: number;
-  readonly interned: InternedTexts;
   readonly timeline: Timeline;
   readonly schemas: Schemas;
 }
@@ -122,7 +126,7 @@ export class EventRecord implements TraceEvent {
   }
 
   get args(): Record<string, unknown> {
-    return { ...this.begin?.args, ...this.ownArgs };
+    return objectOf(this.readArgs(this.begin?.readArgs([]) ?? []));
   }
 
   get ownArgs(): Record<string, unknown> {
@@ -136,7 +140,7 @@ export class EventRecord implements TraceEvent {
   get ownFields(): Record<string, unknown> {
     if ((this.traits & HAS_TYPED_DATA) === 0) return {};
     try {
-      return this.scope.schemas.decode(TRACK_EVENT_TYPE, this.#reader(), 0, SPAN_FIELD);
+      return readTyped(TRACK_EVENT_TYPE, this.#reader(), this.scope);
     } catch (error) {
       return ignoreMalformed(error, {});
     }
@@ -158,7 +162,7 @@ export class EventRecord implements TraceEvent {
         fields.reset(this.buffer, this.start, this.end);
         fields.find(TrackEvent.debugAnnotations);
       ) {
-        readAnnotation(fields, this.scope.interned, pairs);
+        readAnnotation(fields, this.scope, pairs);
       }
     } catch (error) {
       ignoreMalformed(error, undefined);

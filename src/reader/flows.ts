@@ -41,7 +41,9 @@ export class FlowTracker {
 
   #step(id: bigint | string, here: FlowSource, continues: boolean, starts: boolean): void {
     const from = continues ? this.#latest.get(id) : undefined;
-    if (from) this.emit(from, here);
+    // The flow of an end belongs to its slice, which may have begun before the previous step.
+    if (from && from.timestamp > here.timestamp) this.emit(here, from);
+    else if (from) this.emit(from, here);
     if (starts) this.#latest.set(id, here);
   }
 }

@@ -49,8 +49,8 @@ export function applyLegacy(
   const pid = number(Legacy.pidOverride), tid = number(Legacy.tidOverride);
   if (event.track.uuid === 0 || typeof event.track.uuid === "string") {
     if (pid !== undefined) event.track = tracks.ofThread(pid, tid ?? -1);
-    else if (tid !== undefined && sequence.thread) {
-      event.track = tracks.ofThread(sequence.thread.pid, tid);
+    else if (sequence.thread && (tid !== undefined || !hasType)) {
+      event.track = tracks.ofThread(sequence.thread.pid, tid ?? sequence.thread.tid);
     }
   }
   const direction = number(Legacy.flowDirection), bindId = values.get(Legacy.bindId);

@@ -1,4 +1,5 @@
 import { PACKET_TAG } from "../format/framing.ts";
+import { builtin } from "../platform/builtin.ts";
 import { concat } from "../platform/bytes.ts";
 import { messageOf } from "../platform/text.ts";
 import { TraceFormatError } from "./errors.ts";
@@ -30,7 +31,7 @@ const OTHER_FORMATS: [RegExp, string][] = [
   [/^%PDF/, "a PDF document"],
   [/^\x7fELF/, "a program"],
   [/^\s*<(!doctype|html)/i, "HTML"],
-  [/^[\t\n\r -~]{3,}$/, "text"],
+  [/^(?=[^]*\w\w)[\t\n\r -~\x80-\xff]+$/, "text"],
 ];
 
 /**
@@ -56,15 +57,13 @@ export async function readTrace(
   options: ReadTraceOptions = {},
 ): Promise<TraceReader> {
   const reader = new TraceReader(options);
-  const cut = { isCut: false };
-  for await (const piece of tracePieces(input, cut)) {
+  for await (const piece of tracePieces(input)) {
     for (let at = 0; at < piece.length; at += PIECE_BYTES) {
       reader.push(piece.subarray(at, at + PIECE_BYTES));
       await options.onProgress?.();
     }
   }
   reader.end();
-  if (cut.isCut) reader.stats.truncatedBytes ||= 1;
   if (reader.stats.packets === 0) {
     throw new TraceFormatError("This is not a Perfetto trace: it has no whole packet");
   }
@@ -73,7 +72,6 @@ export async function readTrace(
 
 async function* tracePieces(
   input: TraceInput,
-  cut: { isCut: boolean },
   isUnzipped = false,
 ): AsyncGenerator<Uint8Array> {
   const source = (async function* () {
@@ -89,7 +87,7 @@ async function* tracePieces(
       yield* source;
     })();
     if (head[0] === 0x1f && head[1] === 0x8b && !isUnzipped) {
-      yield* tracePieces(gunzip(whole, cut), cut, true);
+      yield* tracePieces(gunzip(whole), true);
     } else {
       checkFormat(head);
       yield* whole;
@@ -105,7 +103,7 @@ function checkFormat(head: Uint8Array): void {
   const other = OTHER_FORMATS.find(([signature]) => signature.test(text))?.[1];
   // A trace starts with a newline, so it can look like the start of text, but not for long.
   // deno-lint-ignore no-control-regex
-  if (head[0] === PACKET_TAG && (!other || /[\0-\x08\x0e-\x1f\x80-\xff]/.test(text))) return;
+  if (head[0] === PACKET_TAG && (!other || /[\0-\x08\x0e-\x1f]/.test(text))) return;
   throw new TraceFormatError(
     `This is not a Perfetto trace: it is ${other ?? "binary data of another kind"}`,
   );
@@ -113,11 +111,11 @@ function checkFormat(head: Uint8Array): void {
 
 async function* gunzip(
   pieces: AsyncIterable<Uint8Array>,
-  cut: { isCut: boolean },
 ): AsyncGenerator<Uint8Array> {
-  const { createGunzip } = await import("node:zlib");
-  const { Readable } = await import("node:stream");
-  const unzip = createGunzip({ chunkSize: PIECE_BYTES }), zipped = Readable.from(pieces);
+  const { constants, createGunzip } = builtin("node:zlib");
+  // With this way of finishing, a file that is cut short gives what it has.
+  const unzip = createGunzip({ chunkSize: PIECE_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
+  const zipped = builtin("node:stream").Readable.from(pieces);
   zipped.on("error", (error) => unzip.destroy(error)).pipe(unzip);
   let produced = 0;
   try {
@@ -131,12 +129,8 @@ async function* gunzip(
       yield new Uint8Array(piece);
     }
   } catch (error) {
-    const { code } = error as { code?: string };
-    if (code === "Z_BUF_ERROR") cut.isCut = true;
-    else if (!code?.startsWith("Z_")) throw error;
-    else {throw new TraceFormatError(`The gzip file is corrupt: ${messageOf(error)}`, {
-        cause: error,
-      });}
+    if (!(error as { code?: string }).code?.startsWith("Z_")) throw error;
+    throw new TraceFormatError(`The gzip file is corrupt: ${messageOf(error)}`, { cause: error });
   } finally {
     zipped.destroy();
   }

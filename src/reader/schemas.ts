@@ -8,9 +8,9 @@ import {
   FileDescriptorProto,
   FileDescriptorSet,
 } from "../generated/descriptor.ts";
+import { SPAN_FIELD } from "../generated/subito.ts";
 import { MalformedProtoError, type ProtoReader } from "../protozero/proto_reader.ts";
 import { FIXED32, FIXED64, VARINT } from "../protozero/wire.ts";
-import { MAX_VALUE_DEPTH } from "./annotations.ts";
 
 interface Field {
   name: string;
@@ -21,7 +21,11 @@ interface Field {
   isRepeated: boolean;
 }
 
+type AnnotationReader = (field: ProtoReader, depth: number) => unknown[];
+
+const ANNOTATION_TYPE = ".perfetto.protos.DebugAnnotation";
 export const TRACK_EVENT_TYPE = ".perfetto.protos.TrackEvent";
+export const MAX_VALUE_DEPTH = 64;
 const MAX_DEFINITIONS = 100_000;
 
 const zigzag = (value: ProtoReader): number | bigint => {
@@ -50,6 +54,7 @@ export class Schemas {
   /** By the full name of a message or an enum, a space, and a number. */
   readonly #fields = new Map<string, Field>();
   readonly #enumValues = new Map<string, string>();
+  readonly #messages = new Set<string>();
 
   /** Reads a FileDescriptorSet. */
   add(set: ProtoReader): void {
@@ -64,13 +69,31 @@ export class Schemas {
     }
   }
 
-  /** The fields of a message that the schemas know, by name, but for field number `except`. */
-  decode(type: string, message: ProtoReader, depth = 0, except = 0): Record<string, unknown> {
-    if (depth === MAX_VALUE_DEPTH) throw new MalformedProtoError("typed data nests too deeply");
+  knows(type: string): boolean {
+    return this.#messages.has(type);
+  }
+
+  /**
+   * The fields of a message that the schemas know, by name, but for Subito's own.
+   *
+   * @param annotate Reads a DebugAnnotation, whose key and value join those of its message.
+   */
+  decode(
+    type: string,
+    message: ProtoReader,
+    depth: number,
+    annotate: AnnotationReader,
+  ): Record<string, unknown> {
+    if (depth >= MAX_VALUE_DEPTH) throw new MalformedProtoError("typed data nests too deeply");
     const values = new Map<string, unknown>();
     while (message.next()) {
       const field = this.#fields.get(`${type} ${message.field}`);
-      if (!field || message.field === except) continue;
+      if (!field || (message.field === SPAN_FIELD && type === TRACK_EVENT_TYPE)) continue;
+      if (field.typeName === ANNOTATION_TYPE) {
+        const [key, value] = annotate(message, depth + 1);
+        values.set(key as string, value);
+        continue;
+      }
       const add = (value: unknown): void => {
         if (field.type === Type.TYPE_ENUM) {
           value = this.#enumValues.get(`${field.typeName} ${value}`) ?? value;
@@ -82,7 +105,7 @@ export class Schemas {
       const scalar = SCALARS.get(field.type);
       if (scalar) message.each(scalar[0], (value) => add(scalar[1](value)));
       else if (field.type === Type.TYPE_MESSAGE) {
-        add(this.decode(field.typeName, message.message(), depth + 1));
+        add(this.decode(field.typeName, message.message(), depth + 1, annotate));
       } else add(field.type === Type.TYPE_STRING ? message.string() : message.bytes().slice());
     }
     return Object.fromEntries(values);
@@ -90,6 +113,7 @@ export class Schemas {
 
   #addMessage(outer: ProtoReader, scope: string, depth: number): void {
     const name = `${scope}.${nameIn(outer, DescriptorProto.name)}`;
+    if (this.#messages.size < MAX_DEFINITIONS) this.#messages.add(name);
     for (const message = outer.message(); depth < MAX_VALUE_DEPTH && message.next();) {
       if (message.field === DescriptorProto.nestedType) this.#addMessage(message, name, depth + 1);
       if (message.field === DescriptorProto.enumType) this.#addEnum(message, name);

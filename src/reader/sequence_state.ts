@@ -17,6 +17,7 @@ const TEXT_FIELDS: readonly number[] = [
   InternedData.eventNames,
   InternedData.debugAnnotationNames,
   InternedData.debugAnnotationStringValues,
+  InternedData.debugAnnotationValueTypeNames,
 ];
 const MAX_INTERNED = 1 << 20;
 

@@ -29,11 +29,18 @@ export class SlicePairer {
   add(event: EventRecord): void {
     const { track, type, timestamp } = event, open = openOn(track);
     if (timestamp > this.#latest) this.#latest = timestamp;
+    // As in the trace processor, instants at the very same time nest.
+    track.instantsAtOnce = type !== "instant"
+      ? 0
+      : timestamp === track.latestTime
+      ? track.instantsAtOnce + 1
+      : 1;
+    track.latestTime = timestamp;
     if (type === "end") return this.#end(event, open);
     if (type === "counter") {
       event.name = track.name ?? "";
     } else {
-      event.depth = open.length;
+      event.depth = open.length + Math.max(0, track.instantsAtOnce - 1);
       if (open.length > 0) event.enclosing = open[open.length - 1];
     }
     if (!event.legacyFlow?.binds && track.events++ === 0) {
@@ -101,9 +108,9 @@ function indexOfBegin(end: EventRecord, open: EventRecord[]): number {
   if (end.begin !== undefined) return open.lastIndexOf(end.begin);
   let index = open.length - 1;
   if ((end.traits & (HAS_NAME | HAS_CATEGORY)) === 0) return index;
-  const differ = (a: string, b: string): boolean => a !== "" && b !== "" && a !== b;
   for (const last = Math.max(0, open.length - MAX_SEARCH_DEPTH); index >= last; index--) {
-    if (!differ(end.name, open[index].name) && !differ(end.category, open[index].category)) {
+    const { name, category } = open[index];
+    if ((!end.name || !name || end.name === name) && (!end.category || end.category === category)) {
       return index;
     }
   }

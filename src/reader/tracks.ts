@@ -80,6 +80,9 @@ export class TrackState implements TraceTrack {
   /** How many events it has had, and when the first was. */
   events = 0;
   firstTime = Infinity;
+  /** The time of its latest event, and how many instants in a row it has had then. */
+  latestTime = -Infinity;
+  instantsAtOnce = 0;
   /** The begins of its open slices, outermost first. */
   readonly open: unknown[] = [];
 
@@ -142,10 +145,10 @@ export class TrackTable {
   /** The track of a thread that is known only by its ids. */
   ofThread(pid: number, tid: number): TrackState {
     const key = `thread ${pid} ${tid}`, known = this.#threadTracks.get(key);
-    if (known) return known;
+    if (known && !known.isSeparate) return known;
     const track = this.#threadTracks.set(key, this.get(key));
     track.kind = "thread";
-    track.ownThread = { tid, name: undefined };
+    track.ownThread = known?.ownThread ?? { tid, name: undefined };
     track.ownProcess = this.processOf(pid);
     return track;
   }
@@ -165,8 +168,8 @@ export class TrackTable {
       if (field === Fields.name || field === Fields.staticName || field === Fields.atraceName) {
         name = descriptor.string();
       } else if (field === Fields.process) {
-        track.kind = track.ownThread ? "thread" : "process";
         track.ownProcess = this.describeProcess(descriptor.message());
+        track.kind = track.ownThread ? "thread" : "process";
       } else if (field === Fields.thread) {
         this.#describeThread(track, descriptor.message());
       } else if (!track.isDescribed) {

@@ -57,7 +57,7 @@ export class Recording {
 
   /** The session has failed to start. */
   cancel(): void {
-    this.#file?.close();
+    this.#file?.cancel();
   }
 
   get isFull(): boolean {

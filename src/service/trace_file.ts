@@ -27,7 +27,8 @@ export class TraceFile implements TraceStore {
   failure: Error | undefined;
   readonly #file: Deno.FsFile;
   readonly #options: TraceFileOptions;
-  readonly #isRegular: boolean;
+  /** A pipe or a device is not. Asking the file itself would need read permission. */
+  #isRegular = false;
   #staging = new HeapWriter();
 
   /** Opens the file, and leaves what it holds until {@linkcode TraceFile.begin}. */
@@ -36,7 +37,10 @@ export class TraceFile implements TraceStore {
     try {
       if (!granted({ name: "write", path })) throw new Error("run with --allow-write for it");
       this.#file = Deno.openSync(path, { write: true, create: true });
-      this.#isRegular = this.#file.statSync().isFile;
+      if (!tryLock(this.#file, path)) {
+        this.#file.close();
+        throw new Error("another session is writing it");
+      }
     } catch (cause) {
       throw this.#errorFor(cause);
     }
@@ -44,7 +48,12 @@ export class TraceFile implements TraceStore {
 
   /** Empties the file. Nothing can fail a start after this. */
   begin(): this {
-    this.#attempt(() => this.#isRegular && this.#file.truncateSync(0));
+    try {
+      this.#file.truncateSync(0);
+      this.#isRegular = true;
+    } catch {
+      // There is nothing to empty.
+    }
     return this;
   }
 
@@ -100,6 +109,12 @@ export class TraceFile implements TraceStore {
     return Deno.readFileSync(this.path);
   }
 
+  /** Leaves the file as it was found. */
+  cancel(): void {
+    this.#staging.clear();
+    this.close();
+  }
+
   close(): void {
     this.flush();
     this.#file.close();
@@ -108,7 +123,7 @@ export class TraceFile implements TraceStore {
   /** Returns how much of a failed write stays. */
   #cutToWholePackets(output: Uint8Array): number {
     try {
-      const kept = sizeThatFits(output, this.#file.statSync().size - this.size);
+      const kept = sizeThatFits(output, this.#file.seekSync(0, Deno.SeekMode.End) - this.size);
       this.#file.truncateSync(this.size + kept);
       return kept;
     } catch {
@@ -129,5 +144,14 @@ export class TraceFile implements TraceStore {
 
   #errorFor(cause: unknown): Error {
     return new Error(`Cannot write the trace to ${this.path}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Devices are for all to share, and on Windows a lock would keep readers out too. */
+function tryLock(file: Deno.FsFile, path: string): boolean {
+  try {
+    return path.startsWith("/dev/") || Deno.build.os === "windows" || file.tryLockSync(true);
+  } catch {
+    return true;
   }
 }

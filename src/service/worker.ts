@@ -29,6 +29,9 @@ export type Message =
   | { readonly notice: Notice }
   | { readonly id: number; readonly result?: unknown; readonly error?: unknown };
 
+/** Deno's Node ports walk each property of a message, and so each byte, but not into a Set. */
+export type Envelope = Set<Message>;
+
 export interface WorkerData {
   readonly handle: ControlHandle;
   readonly port: MessagePort;
@@ -39,7 +42,7 @@ export function serve(): void {
   const control = ControlBlock.attach(handle);
   alignClock(control.wallOffset, handle.isBootTime);
   const post = (message: Message, transfer?: ArrayBuffer[]): void =>
-    port.postMessage(message, transfer);
+    port.postMessage(new Set([message]) satisfies Envelope, transfer);
   const service = new Service(control, "worker", (notice) => post({ notice }));
 
   // If the service crashes, writers must not wait until the app's thread hears of it.

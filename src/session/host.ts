@@ -13,7 +13,7 @@ import { BLOCKING_REPLY, type ControlBlock } from "../runtime/control_block.ts";
 import { removeOrphans } from "../runtime/instance_control.ts";
 import { watchSignalListeners } from "../runtime/signal_listeners.ts";
 import type { Notice, TraceStats } from "../service/protocol.ts";
-import type { Call, Message, Method, Service, WorkerData } from "../service/worker.ts";
+import type { Call, Envelope, Method, Service, WorkerData } from "../service/worker.ts";
 
 /** Hears from the service. */
 export interface Listener {
@@ -120,7 +120,7 @@ async function startWorker(
     replies.set(nextId++, reply);
     return reply.promise;
   };
-  const receive = (message: Message): void => {
+  const receive = ([message]: Envelope): void => {
     if ("notice" in message) return deliver(message.notice);
     const reply = replies.get(message.id);
     replies.delete(message.id);

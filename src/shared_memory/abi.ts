@@ -8,7 +8,7 @@
  *       12 | writer id (bits 0-15), fragment count (16-25), flags (26-28)
  *       16 | varint size, fragment, varint size, fragment, ...
  *
- *          writer                  writer              service
+ *          writer                  arbiter             service
  * FREE ------------> BEING_WRITTEN ------> COMPLETE ------------> BEING_READ
  *   ^-------------------------------------------------------------------'
  * ```

@@ -4,7 +4,6 @@ import {
   HEADER_WORD,
   ONE_FRAGMENT,
   PAGE_BEING_WRITTEN,
-  PAGE_COMPLETE,
   PAGE_FREE,
   PAGE_HEADER_BYTES,
   STATE_WORD,
@@ -113,11 +112,12 @@ export class ChunkPool {
     return -1;
   }
 
-  /** Hands a chunk over, with its final header. */
-  complete(page: number, writerId: number, header: number): void {
-    const word = this.wordOf(page);
-    Atomics.store(this.words, word + HEADER_WORD, header);
-    Atomics.store(this.words, word + STATE_WORD, PAGE_COMPLETE);
+  /**
+   * Hands a chunk over. The arbiter's thread gives the page its final header and state, so a scrape
+   * never finds a chunk halfway between being written and being complete.
+   */
+  complete(page: number, writerId: number, finalHeader: number): void {
+    this.ledger.finalHeaders[page] = finalHeader;
     Atomics.store(this.ledger.claims, page, claimOf(writerId, DONE));
     this.#announce();
   }
@@ -126,10 +126,11 @@ export class ChunkPool {
   closeOrphan(writerId: number): void {
     const page = this.ledger.claims.indexOf(claimOf(writerId, WRITING));
     if (page >= 0) {
-      const word = this.wordOf(page);
-      const finished = Atomics.load(this.words, word + STATE_WORD) === PAGE_COMPLETE;
-      const header = Atomics.load(this.words, word + HEADER_WORD);
-      this.complete(page, writerId, finished ? header : header - ONE_FRAGMENT);
+      this.complete(
+        page,
+        writerId,
+        Atomics.load(this.words, this.wordOf(page) + HEADER_WORD) - ONE_FRAGMENT,
+      );
     }
     this.closeWriter(writerId);
   }

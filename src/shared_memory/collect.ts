@@ -5,6 +5,7 @@ import {
   HEADER_WORD,
   NEEDS_PATCHING,
   PAGE_BEING_WRITTEN,
+  PAGE_COMPLETE,
   PAGE_HEADER_BYTES,
   STATE_WORD,
 } from "./abi.ts";
@@ -48,6 +49,7 @@ export class Collector {
   /** Takes the completed chunks and, with `scrape`, copies those that have new packets. */
   collect(scrape: boolean): { chunksToMove: ChunkToMove[]; chunksToPatch: ChunkPatch[] } {
     const found = this.#findInOrder(scrape);
+    for (const { page, header } of found) if (header === undefined) this.#markComplete(page);
     const chunksToPatch = found.flatMap(({ page, writerId }, index) =>
       this.#takePatches(page, writerId).filter((patch) => !this.#patchDirectly(patch, found, index))
     );
@@ -89,6 +91,12 @@ export class Collector {
       }
     }
     return found;
+  }
+
+  #markComplete(page: number): void {
+    const { words, ledger } = this.#pool, word = this.#pool.wordOf(page);
+    words[word + HEADER_WORD] = ledger.finalHeaders[page];
+    Atomics.compareExchange(words, word + STATE_WORD, PAGE_BEING_WRITTEN, PAGE_COMPLETE);
   }
 
   #takePatches(page: number, writerId: number): ChunkPatch[] {

@@ -7,7 +7,7 @@
  * header        the words named below
  * claims        for each page: 0 when free, else its writer's id and WRITING, DONE or COMMITTED
  * writers       for each writer id: state, target, thread, next chunk id
- * chunks        for each page: its chunk id, and the patches made while it was being written
+ * chunks        for each page: its chunk id, its final header, and the patches made meanwhile
  * reservations  for each reservation id: 0, PENDING, or the buffer it is bound to, plus one
  * ```
  *
@@ -72,13 +72,14 @@ export class Ledger {
   /** Chunk ids go on counting when a writer id is reused, so no two chunks look alike. */
   readonly nextChunkIds: Int32Array;
   readonly chunkIds: Int32Array;
+  readonly finalHeaders: Int32Array;
   readonly patchCounts: Int32Array;
   readonly patches: Int32Array;
   readonly reservations: Int32Array;
 
   constructor(pages: number, maxWriters: number, buffer?: SharedArrayBuffer) {
     const ids = maxWriters + 1, patchWords = pages * PATCHES_PER_CHUNK * PATCH_WORDS;
-    const words = HEADER_WORDS + 3 * pages + 4 * ids + patchWords + MAX_RESERVATION_ID + 1;
+    const words = HEADER_WORDS + 4 * pages + 4 * ids + patchWords + MAX_RESERVATION_ID + 1;
     this.buffer = buffer ?? new SharedArrayBuffer(4 * words);
     let taken = 0;
     const take = (length: number): Int32Array =>
@@ -90,6 +91,7 @@ export class Ledger {
     this.writerThreads = take(ids);
     this.nextChunkIds = take(ids);
     this.chunkIds = take(pages);
+    this.finalHeaders = take(pages);
     this.patchCounts = take(pages);
     this.patches = take(patchWords);
     this.reservations = take(MAX_RESERVATION_ID + 1);

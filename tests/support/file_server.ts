@@ -1,0 +1,17 @@
+import { PROJECT } from "./mod.ts";
+
+/** Serves the project's modules on loopback, as a host for imports by URL does. */
+export function serveProject() {
+  const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
+    const { pathname } = new URL(request.url);
+    const body = pathname.endsWith(".ts") &&
+      await Deno.readFile(new URL(`.${pathname}`, PROJECT)).catch(() => false);
+    return body
+      ? new Response(body, { headers: { "content-type": "application/typescript" } })
+      : new Response(null, { status: 404 });
+  });
+  return {
+    url: `http://127.0.0.1:${server.addr.port}/`,
+    [Symbol.asyncDispose]: () => server.shutdown(),
+  };
+}
