@@ -1,9 +1,11 @@
 import { viewOf } from "../platform/bytes.ts";
+import { ProtoReader } from "../protozero/proto_reader.ts";
 import {
   CHUNK_HEADER_BYTES,
   fragmentCountOf,
   HEADER_WORD,
   NEEDS_PATCHING,
+  ONE_FRAGMENT,
   PAGE_BEING_WRITTEN,
   PAGE_COMPLETE,
   PAGE_HEADER_BYTES,
@@ -20,6 +22,9 @@ import {
   WRITING,
 } from "./ledger.ts";
 import type { ChunkPatch, ChunkToMove } from "./types.ts";
+
+/** Where the header is in a copy of a chunk. */
+const HEADER_AT = 4 * HEADER_WORD - PAGE_HEADER_BYTES;
 
 interface Found {
   readonly page: number;
@@ -133,9 +138,10 @@ export class Collector {
     const incomplete = header !== undefined;
     const data = incomplete || this.#emulated ? pool.chunkOf(page).slice() : undefined;
     if (incomplete) {
-      viewOf(data!).setInt32(4 * HEADER_WORD - PAGE_HEADER_BYTES, header, true);
+      viewOf(data!).setInt32(HEADER_AT, header, true);
       this.#fragmentsSent[page] = fragmentCountOf(header) - 1;
     } else {
+      if (data) markGrowth(data, this.#fragmentsSent[page]);
       this.#fragmentsSent[page] = this.#patchesSent[page] = 0;
       if (data) pool.release(page);
       else Atomics.store(pool.ledger.claims, page, claimOf(writerId, COMMITTED));
@@ -143,4 +149,21 @@ export class Collector {
     const targetBuffer = pool.ledger.targetOf(writerId);
     return { page, writerId, chunkId: chunkId >>> 0, targetBuffer, data, incomplete };
   }
+}
+
+/**
+ * Adds an empty fragment to a complete chunk that has no more than were scraped from it. `traced`
+ * would take it for a repeat, and wait for ever for the chunk to be completed.
+ */
+function markGrowth(chunk: Uint8Array, fragmentsSent: number): void {
+  const view = viewOf(chunk), header = view.getInt32(HEADER_AT, true);
+  if (fragmentsSent === 0 || fragmentCountOf(header) !== fragmentsSent) return;
+  let at = CHUNK_HEADER_BYTES;
+  for (let left = fragmentsSent; left > 0; left--) {
+    const size = new ProtoReader(chunk, at);
+    size.varint();
+    at = size.at + size.low;
+  }
+  chunk[at] = 0;
+  view.setInt32(HEADER_AT, header + ONE_FRAGMENT, true);
 }

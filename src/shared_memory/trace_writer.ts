@@ -13,6 +13,7 @@ import {
   NEEDS_PATCHING,
   ONE_FRAGMENT,
   PAGE_HEADER_BYTES,
+  SPARE_BYTES,
 } from "./abi.ts";
 import type { ChunkPool } from "./chunk_pool.ts";
 import { FLUSH_ACKNOWLEDGED, FLUSH_REQUESTED, FREED, MORE_PATCHES } from "./ledger.ts";
@@ -308,7 +309,7 @@ export class TraceWriter extends MessageWriter {
     const start = page * this.#pool.pageBytes;
     this.origin += this.at - (start + PAYLOAD_START);
     this.at = start + PAYLOAD_START;
-    this.chunkEnd = start + this.#pool.pageBytes;
+    this.chunkEnd = start + this.#pool.pageBytes - SPARE_BYTES;
   }
 
   #awaitAcknowledgement(callback: () => void): void {

@@ -40,6 +40,11 @@ export class RemoteSources {
   obey(command: ProtoReader): void {
     while (command.next()) {
       switch (command.field) {
+        case Command.setupTracing:
+          // This frame carries a file descriptor, at which a read stops short. Deno then waits for
+          // new bytes although more are there, so it asks for some.
+          this.client.call("Sync").catch(() => {});
+          break;
         case Command.setupDataSource:
           this.#setUp(command.message());
           break;

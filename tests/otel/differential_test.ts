@@ -75,7 +75,9 @@ const step = fc.oneof(
     "recordException",
     fc.oneof(
       text,
-      fc.record({ name: text, message: text, code: maybe(fc.nat()), stack: maybe(text) }, { noNullPrototype: true }),
+      fc.record({ name: text, message: text, code: maybe(fc.nat()), stack: maybe(text) }, {
+        noNullPrototype: true,
+      }),
     ),
     time,
   ),

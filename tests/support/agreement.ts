@@ -33,7 +33,9 @@ export async function readBothWays(bytes, options = {}) {
       if (type === "counter") counters.push([event.timestamp, track.name ?? null, value]);
       else if (type !== "begin") {
         const flat = Object.keys(args).length > 0 ? flatten(args, "debug") : [];
-        const trackName = typeof track.uuid === "string" && track.kind !== "thread" ? "legacy" : track.name ?? null;
+        const trackName = typeof track.uuid === "string" && track.kind !== "thread"
+          ? "legacy"
+          : track.name ?? null;
         slices.push([
           (event.begin ?? event).timestamp,
           unfinished ? -1 : duration,

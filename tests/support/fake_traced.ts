@@ -2,7 +2,8 @@ import { Buffer } from "node:buffer";
 import { until } from "./mod.ts";
 import { bytesField, fields, intField } from "./wire.ts";
 
-const METHODS = `InitializeConnection RegisterDataSource UpdateDataSource CommitData GetAsyncCommand RegisterTraceWriter
+const METHODS =
+  `InitializeConnection RegisterDataSource UpdateDataSource CommitData GetAsyncCommand RegisterTraceWriter
   UnregisterTraceWriter NotifyDataSourceStarted NotifyDataSourceStopped ActivateTriggers Sync EnableTracing DisableTracing
   ReadBuffers Flush ObserveEvents QueryCapabilities CloneSession`.split(/\s+/);
 /** These are answered only when a test says so. */
@@ -15,9 +16,10 @@ export function startFakeTraced(address) {
 
   async function serve(connection) {
     let sending = Promise.resolve(), held = Buffer.alloc(0);
-    const sendRaw = (bytes) => sending = sending.then(async () => {
-      for (let at = 0; at < bytes.length;) at += await connection.write(bytes.subarray(at));
-    }).catch(() => {});
+    const sendRaw = (bytes) =>
+      sending = sending.then(async () => {
+        for (let at = 0; at < bytes.length;) at += await connection.write(bytes.subarray(at));
+      }).catch(() => {});
     const send = (id, body) => {
       const frame = Buffer.concat([intField(2, id), body]);
       sendRaw(Buffer.concat([new Uint8Array(Uint32Array.of(frame.length).buffer), frame]));
@@ -25,16 +27,25 @@ export function startFakeTraced(address) {
     for await (const piece of connection.readable) {
       await gate;
       held = Buffer.concat([held, piece]);
-      for (let size; held.length >= 4 && held.length >= 4 + (size = held.readUInt32LE(0)); held = held.subarray(4 + size)) {
+      for (
+        let size;
+        held.length >= 4 && held.length >= 4 + (size = held.readUInt32LE(0));
+        held = held.subarray(4 + size)
+      ) {
         if (size > 128 << 10) throw new Error("the frame is too large for traced");
-        const frame = held.subarray(4, 4 + size), [id] = fields(frame, 2), [invoke] = fields(frame, 5);
+        const frame = held.subarray(4, 4 + size),
+          [id] = fields(frame, 2),
+          [invoke] = fields(frame, 5);
         if (!invoke) {
-          const methods = METHODS.map((name, index) => bytesField(3, intField(1, index + 1), bytesField(2, name)));
+          const methods = METHODS.map((name, index) =>
+            bytesField(3, intField(1, index + 1), bytesField(2, name))
+          );
           send(id, bytesField(4, intField(1, 1), intField(2, 1), ...methods));
           continue;
         }
         const method = METHODS[Number(fields(invoke, 2)[0]) - 1];
-        const reply = (hasMore, ...parts) => send(id, bytesField(6, intField(1, 1), intField(2, +hasMore), bytesField(3, ...parts)));
+        const reply = (hasMore, ...parts) =>
+          send(id, bytesField(6, intField(1, 1), intField(2, +hasMore), bytesField(3, ...parts)));
         calls.push({ method, args: fields(invoke, 3)[0], reply, sendRaw });
         if (!HELD.includes(method) && !fields(invoke, 4)[0]) reply(false);
       }
@@ -54,7 +65,8 @@ export function startFakeTraced(address) {
     all,
     /** Waits for the `count`th call of a method. */
     called: (method, count = 1) => until(() => all(method)[count - 1]),
-    command: (field, ...parts) => all("GetAsyncCommand").at(-1).reply(true, bytesField(field, ...parts)),
+    command: (field, ...parts) =>
+      all("GetAsyncCommand").at(-1).reply(true, bytesField(field, ...parts)),
     /** Stops reading, until the returned function is called. */
     stall() {
       const { promise, resolve } = Promise.withResolvers();

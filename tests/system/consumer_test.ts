@@ -7,12 +7,19 @@ import { bytesField, fields, intField } from "../support/wire.ts";
 const TCP = { hostname: "127.0.0.1", port: 0 };
 const FTRACE = Buffer.concat([
   bytesField(1, intField(1, 64)),
-  bytesField(2, bytesField(1, bytesField(1, "linux.ftrace"), bytesField(100, bytesField(1, "sched_switch")))),
+  bytesField(
+    2,
+    bytesField(1, bytesField(1, "linux.ftrace"), bytesField(100, bytesField(1, "sched_switch"))),
+  ),
 ]);
 
 /** Answers a read with one packet, cut in two. */
 async function answerRead(traced, count, name) {
-  const packet = Buffer.concat([intField(10, 2), intField(8, 5), bytesField(11, intField(9, 3), bytesField(23, name))]);
+  const packet = Buffer.concat([
+    intField(10, 2),
+    intField(8, 5),
+    bytesField(11, intField(9, 3), bytesField(23, name)),
+  ]);
   const { reply } = await traced.called("ReadBuffers", count);
   reply(true, bytesField(2, bytesField(1, packet.subarray(0, 5))));
   reply(false, bytesField(2, bytesField(1, packet.subarray(5)), intField(2, 1)));
@@ -38,7 +45,11 @@ Deno.test("a config in bytes reaches traced whole, and the session is flushed, c
   enable.reply(false, intField(1, 1));
   await answerRead(traced, 2, "Final");
   const { bytes, stats } = await stopping;
-  assert.deepEqual([(await openHealthy(snapshot)).names(), (await openHealthy(bytes)).names(), stats.packets], [["Copied"], ["Final"], 1]);
+  assert.deepEqual([
+    (await openHealthy(snapshot)).names(),
+    (await openHealthy(bytes)).names(),
+    stats.packets,
+  ], [["Copied"], ["Final"], 1]);
 });
 
 Deno.test("a session that traced ends by itself is read into its file", async () => {
@@ -51,8 +62,14 @@ Deno.test("a session that traced ends by itself is read into its file", async ()
 
 Deno.test("a text field without a schema, a refusal, a missing daemon and one that dies each say so", async () => {
   using folder = tempFolder();
-  const system = (options) => startTracing({ backend: "system", socket: folder.file("nobody"), ...options });
-  await assert.rejects(system({ config: 'data_sources { config { name: "x" ftrace_config { ftrace_events: "a" } } }' }), /no schema for ftrace_config.*serialized bytes/);
+  const system = (options) =>
+    startTracing({ backend: "system", socket: folder.file("nobody"), ...options });
+  await assert.rejects(
+    system({
+      config: 'data_sources { config { name: "x" ftrace_config { ftrace_events: "a" } } }',
+    }),
+    /no schema for ftrace_config.*serialized bytes/,
+  );
   await assert.rejects(system({}), /Cannot reach traced at .*nobody/);
   let session;
   {
