@@ -5,52 +5,60 @@
  */
 
 import { builtin } from "../platform/builtin.ts";
-import { everyInBackground } from "../platform/timers.ts";
 import { joinTracing } from "../runtime/runtime.ts";
+import { HeldMessages } from "./held_messages.ts";
 import { instrument, type Part } from "./instrument.ts";
 import { type Welcome, WELCOME_KEY } from "./workers.ts";
 
-async function join({ handle, parts }: Welcome, name: string | undefined): Promise<void> {
+/** The app's module. */
+interface Entry {
+  readonly url: string;
+  readonly name: string | undefined;
+  load(): Promise<unknown>;
+}
+
+async function join({ handle, parts }: Welcome, { name }: Entry): Promise<void> {
   joinTracing(handle, { name });
   await instrument(parts as Part[]);
 }
 
-export async function runNodeWorker(
-  name: string | undefined,
-  load: () => Promise<unknown>,
-): Promise<void> {
-  await join(builtin("node:worker_threads").getEnvironmentData(WELCOME_KEY) as Welcome, name);
-  await load();
+/** Runs the app's module with `import.meta.main` true, as it is without the wrapper. */
+async function loadAsMain(entry: Entry): Promise<void> {
+  const hooks = builtin("node:module").registerHooks?.({
+    load(url, context, next) {
+      // The entry is the first to load. Its imports are left to Deno.
+      hooks.deregister();
+      const loaded = next(url, context), { source } = loaded;
+      return typeof source === "string" && source.includes("import.meta.main")
+        ? { ...loaded, source: source.replace(/^(#!.*\n)?/, "$1import.meta.main = true;") }
+        : loaded;
+    },
+  });
+  await entry.load().finally(() => hooks?.deregister());
 }
 
-/** The welcome is the first message. The app's own are held until its module can take them. */
-export async function runWebWorker(
-  name: string | undefined,
-  load: () => Promise<unknown>,
-): Promise<void> {
-  const held: MessageEvent[] = [], welcomed = Promise.withResolvers<void>();
-  const hold = (event: Event): void => {
-    event.stopImmediatePropagation();
-    held.push(event as MessageEvent);
-    welcomed.resolve();
-  };
-  addEventListener("message", hold);
-  await welcomed.promise;
-  await join(held.shift()!.data, name);
+export async function runNodeWorker(entry: Entry): Promise<void> {
+  const messages = new HeldMessages(), { url } = entry;
+  await join(builtin("node:worker_threads").getEnvironmentData(WELCOME_KEY) as Welcome, entry);
+  globalThis.process.argv[1] = url.startsWith("file:")
+    ? builtin("node:url").fileURLToPath(url)
+    : url;
+  await messages.releaseTo(() => loadAsMain(entry));
+}
 
-  const release = (): void => {
-    clearInterval(watcher);
-    removeEventListener("message", hold);
-    for (const { data, ports } of held.splice(0)) {
-      dispatchEvent(new MessageEvent("message", { data, ports: [...ports] }));
-    }
-  };
-  // A module may wait for a message at its top level.
-  const listeners = (): number =>
-    builtin("node:events").getEventListeners(globalThis as unknown as EventTarget, "message")
-      .length;
-  const before = listeners();
-  const watcher = everyInBackground(1, () => listeners() > before && release());
-  await load();
-  release();
+/** A Web Worker's welcome is its first message. */
+export async function runWebWorker(entry: Entry): Promise<void> {
+  const messages = new HeldMessages();
+  await join(await messages.takeFirst() as Welcome, entry);
+  moveLocation(new URL(entry.url));
+  await messages.releaseTo(() => loadAsMain(entry));
+}
+
+/** Makes `location` name the app's module instead of the wrapper. */
+function moveLocation(url: URL): void {
+  const parts = ["href", "origin", "protocol", "host", "hostname", "port", "pathname"] as const;
+  for (const part of [...parts, "search", "hash"] as const) {
+    Object.defineProperty(location, part, { value: url[part], configurable: true });
+  }
+  Object.defineProperty(location, "toString", { value: () => url.href, configurable: true });
 }

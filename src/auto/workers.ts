@@ -26,21 +26,24 @@ export function instrumentWorkers(parts: readonly string[]): Undo {
   const welcome = (): Welcome => ({ handle: tracingHandle(), parts });
   const nameOf = (url: URL): string | undefined =>
     url.protocol === "data:" ? undefined : url.pathname.split("/").at(-1) || undefined;
-  const wrapperFor = (runner: string, url: URL, name: string | undefined): URL =>
-    inlineModule(
+  const wrapperFor = (runner: string, url: URL, name: string | undefined): URL => {
+    const [href, label] = [url, name || nameOf(url)].map((value) => JSON.stringify(value));
+    return inlineModule(
       `import { ${runner} } from ${entry};` +
-        `await ${runner}(${JSON.stringify(name || nameOf(url))}, () => import(${
-          JSON.stringify(url)
-        }));`,
+        `await ${runner}({ url: ${href}, name: ${label}, load: () => import(${href}) });`,
     );
+  };
+  // A module that has imported Node's class by name keeps ours.
+  let isOn = true;
   const threads = builtin("node:worker_threads");
   return undoAll([
+    () => isOn = false,
     patch(globalThis, "Worker", (Original) =>
       class extends Original {
         constructor(specifier: string | URL, options?: WorkerOptions) {
           const url = URL.parse(String(specifier));
           // A blob may be revoked, and permissions may be too narrow, before the wrapper has run.
-          const joins = url && url.protocol !== "blob:" && options?.type === "module" &&
+          const joins = isOn && url && url.protocol !== "blob:" && options?.type === "module" &&
             !("deno" in options);
           super(joins ? wrapperFor("runWebWorker", url, options.name) : specifier, options);
           if (joins) this.postMessage(welcome());
@@ -50,7 +53,7 @@ export function instrumentWorkers(parts: readonly string[]): Undo {
       class extends Original {
         constructor(file: string | URL, options?: NodeWorkerOptions) {
           const isPath = typeof file === "string" && /^(\.{0,2}[\\/]|[A-Za-z]:)/.test(file);
-          const joins = !options?.eval && options?.name !== SERVICE_WORKER_NAME &&
+          const joins = isOn && !options?.eval && options?.name !== SERVICE_WORKER_NAME &&
             (isPath || file instanceof URL);
           const url = joins && (isPath ? builtin("node:url").pathToFileURL(file) : file as URL);
           if (url) threads.setEnvironmentData(WELCOME_KEY, welcome());

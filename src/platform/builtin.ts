@@ -2,7 +2,9 @@
 interface Builtins {
   "node:async_hooks": typeof import("node:async_hooks");
   "node:events": typeof import("node:events");
+  "node:module": typeof import("node:module");
   "node:stream": typeof import("node:stream");
+  "node:timers": typeof import("node:timers");
   "node:url": typeof import("node:url");
   "node:util": typeof import("node:util");
   "node:worker_threads": typeof import("node:worker_threads");
