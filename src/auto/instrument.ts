@@ -5,6 +5,9 @@
  */
 
 import { check, oneOf } from "../platform/options.ts";
+import { ownModule, workerMayLoad } from "../platform/own_modules.ts";
+import { messageOf } from "../platform/text.ts";
+import { warn } from "../platform/warn.ts";
 import { type TracePoints, tracePoints } from "../track_event/category.ts";
 import { instrumentConsole } from "./console_output.ts";
 import { instrumentLoopDelay, instrumentMemory, instrumentTimers } from "./event_loop.ts";
@@ -38,10 +41,27 @@ const PARTS: Record<Part, [description: string, install: Installer]> = {
   event_loop: ["How long the event loop was blocked", instrumentLoopDelay],
   otel: [
     "Spans made through OpenTelemetry's API, each in the category of its tracer",
-    async () => (await import("./libraries.ts")).instrumentLibraries(),
+    instrumentOtel,
   ],
   workers: ["Joins each new Worker", (_, parts) => instrumentWorkers(parts)],
 };
+
+async function instrumentOtel(): Promise<Undo> {
+  if (!workerMayLoad()) return () => {};
+  try {
+    // A literal would make Deno fetch and lock the API even where this part is off.
+    const libraries: typeof import("./libraries.ts") = await import(
+      ownModule("auto/libraries").href
+    );
+    return libraries.instrumentLibraries();
+  } catch (error) {
+    // A project with its own node_modules and no API in it has no library that uses the API.
+    if (!messageOf(error).includes("Could not find a matching package")) {
+      warn(`spans of OpenTelemetry's API are not recorded: ${messageOf(error).split("\n")[0]}`);
+    }
+    return () => {};
+  }
+}
 
 /** The name of every part. */
 export const ALL_PARTS: readonly Part[] = Object.keys(PARTS) as Part[];
