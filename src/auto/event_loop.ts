@@ -15,10 +15,12 @@ export function instrumentTimers(category: TracePoints): Undo {
           const wrapped = typeof callback !== "function"
             ? callback
             : function (this: unknown, ...args: unknown[]): void {
-              category.scope(name, () => callback.apply(this, args), {
-                delayMs: rest[0] ?? 0,
-                callback: callback.name,
-              });
+              const delayMs = rest[0] ?? 0;
+              category.scope(
+                name,
+                () => callback.apply(this, args),
+                callback.name ? { delayMs, callback: callback.name } : { delayMs },
+              );
             };
           return Reflect.apply(original, globalThis, [wrapped, ...rest]);
         }) as never)

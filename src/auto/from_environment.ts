@@ -1,4 +1,3 @@
-import { ConsoleInterceptor } from "../console/interceptor.ts";
 import type { Interceptor } from "../interceptor/interceptor.ts";
 import { matchesGlob } from "../platform/glob.ts";
 import { granted, readEnv } from "../platform/permissions.ts";
@@ -8,6 +7,10 @@ import type { CategoryFilter } from "../session/options.ts";
 import { startTracing } from "../session/start.ts";
 import { connectSystemTracing } from "../session/system.ts";
 import { ALL_PARTS, instrument } from "./instrument.ts";
+import { create as quietConsole } from "./quiet_console.ts";
+
+/** The console view shows these only if SUBITO_CATEGORIES names them. */
+const SAMPLED = ["memory", "event_loop"];
 
 function isOn(value: string | undefined): boolean {
   return value !== undefined && !["0", "false", "off", "no"].includes(value.toLowerCase());
@@ -46,14 +49,15 @@ export async function startFromEnvironment(): Promise<void> {
   const exports = readEnv("OTEL_TRACES_EXPORTER") === "otlp" ||
     (readEnv("OTEL_EXPORTER_OTLP_ENDPOINT") ?? readEnv("OTEL_EXPORTER_OTLP_TRACES_ENDPOINT")) !==
       undefined;
-  const interceptors: Interceptor[] = [];
-  if (isOn(output)) {
-    interceptors.push(new ConsoleInterceptor({ output: output === "stdout" ? output : "stderr" }));
-  }
-  if (exports) interceptors.push((await import("../../interceptors/otlp.ts")).otlpInterceptor());
   // In a backend, each tick of a timer would be a trace of its own.
   const list = readEnv("SUBITO_CATEGORIES") ?? (exports ? "-timers" : "");
   const categories = filterOf(list);
+  const interceptors: Interceptor[] = [];
+  if (isOn(output)) {
+    const hidden = SAMPLED.filter((part) => !categories.enabled!.includes(part));
+    interceptors.push(quietConsole({ output: output === "stdout" ? output : "stderr", hidden }));
+  }
+  if (exports) interceptors.push((await import("../../interceptors/otlp.ts")).otlpInterceptor());
 
   const records = file !== undefined || configPath !== undefined || interceptors.length > 0;
   if (configPath !== undefined) {

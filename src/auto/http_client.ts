@@ -18,7 +18,7 @@ import { patch, type Undo } from "./patch.ts";
 export function instrumentFetch(category: TracePoints): Undo {
   return patch(globalThis, "fetch", (fetch) => (...args: Parameters<typeof fetch>) => {
     findForeignManager();
-    if (!category.enabled || isUntraced()) return fetch(...args);
+    if (!category.enabled || isUntraced() || args.length < 1) return fetch(...args);
     let request: Request;
     try {
       // This is the first thing that fetch does too.

@@ -54,7 +54,7 @@ export function noteStatus(span: ApiSpan, status: number): void {
 export function noteError(span: ApiSpan, error: unknown): void {
   const redact = (text: string): string =>
     text.replace(/\/\/[^\s/]*@/g, "//").replace(
-      /\?([^\s)'"]+)/g,
+      /\?(\S*[^\s)'",.:])/g,
       (_, query) => `?${redactQuery(query)}`,
     );
   const { name = "Error", stack = "" } = error instanceof Error ? error : {};

@@ -27,7 +27,7 @@ export function instrumentServe(category: TracePoints): Undo {
     ((...args: unknown[]) => {
       const options = args[0] as { handler?: unknown } | undefined;
       if (typeof options?.handler === "function") {
-        args[0] = { ...options, handler: wrap(options.handler) };
+        args[0] = Object.create(options, { handler: { value: wrap(options.handler) } });
       }
       return Reflect.apply(serve, Deno, args.map(wrap));
     }) as typeof serve);

@@ -11,9 +11,21 @@
  * @module
  */
 
+import { builtin } from "../platform/builtin.ts";
+import { messageOf } from "../platform/text.ts";
+import { warn } from "../platform/warn.ts";
 import { startFromEnvironment } from "./from_environment.ts";
 
 export { instrument, type Part } from "./instrument.ts";
 export { traced } from "../track_event/traced.ts";
 
-await startFromEnvironment();
+try {
+  // A Worker may import this module too, and must not start the same file again.
+  const isMain = !("WorkerGlobalScope" in globalThis) &&
+    builtin("node:worker_threads").isMainThread;
+  if (isMain) await startFromEnvironment();
+} catch (error) {
+  // The mistake is in a variable, so a stack would only hide the message.
+  warn(messageOf(error));
+  Deno.exit(1);
+}
