@@ -4,7 +4,7 @@ import type { ReadStats } from "../reader/packet_decoder.ts";
 import { readTrace, type TraceInput } from "../reader/read_trace.ts";
 import { labelOf } from "../reader/track_tree.ts";
 import type { TraceTrack } from "../reader/tracks.ts";
-import type { Output } from "./output.ts";
+import { type Output, printableJson } from "./output.ts";
 
 /** The format has only threads, so every other track becomes one, with an id from here on. */
 const FIRST_MADE_UP_TID = 2_000_000_000;
@@ -14,7 +14,7 @@ export async function writeChromeJson(input: TraceInput, output: Output): Promis
   const places = new WeakMap<TraceTrack, { pid: number; tid: number }>(), pids = new Set<number>();
   let separator = '{"traceEvents":[\n', madeUpTids = 0, flows = 0;
   const emit = (event: object): void => {
-    output.print(separator + toJson(event));
+    output.print(separator + printableJson(toJson(event)));
     separator = ",\n";
   };
   const placeOf = (track: TraceTrack): { pid: number; tid: number } => {
@@ -37,7 +37,11 @@ export async function writeChromeJson(input: TraceInput, output: Output): Promis
       const { type, name, category: cat, track, timestamp, value } = event;
       if (event.unfinished) return;
       const common = { name, cat, ts: timestamp / 1000, ...placeOf(track) };
-      if (type === "counter") return emit({ ph: "C", ...common, args: { value } });
+      if (type === "counter") {
+        // A counter belongs to a process here, so those of threads need their own names.
+        const owner = track.thread ? `${track.thread.name ?? track.thread.tid}/` : "";
+        return emit({ ph: "C", ...common, name: owner + name, args: { value } });
+      }
       const args = { ...event.args, ...event.fields };
       emit(
         type === "instant"

@@ -1,9 +1,8 @@
-import { formatCount } from "../console/format.ts";
 import { exportAndCount } from "../otlp/export_trace.ts";
 import { writeChromeJson } from "./chrome_json.ts";
 import { type Command, onlyFile, UsageError } from "./command.ts";
 import { warnIfTruncated, withInput } from "./input.ts";
-import { Output, say } from "./output.ts";
+import { counted, Output, say } from "./output.ts";
 
 export const exportCommand: Command = {
   summary: "Send a trace to an OpenTelemetry backend, or convert it to JSON",
@@ -43,8 +42,8 @@ export const exportCommand: Command = {
     const { exported = 0, dropped = 0, exportedPoints = 0 } = sent;
     warnIfTruncated(read);
     say(
-      `exported ${formatCount(exported)} spans and ${formatCount(exportedPoints)} counter values` +
-        (dropped > 0 ? `; ${formatCount(dropped)} spans were not delivered` : ""),
+      `exported ${counted(exported, "span")} and ${counted(exportedPoints, "counter value")}` +
+        (dropped > 0 ? `; could not deliver ${counted(dropped, "span")}` : ""),
     );
     return dropped > 0 ? 1 : 0;
   },

@@ -1,7 +1,7 @@
 import { clip, formatCount } from "../console/format.ts";
 import { TraceFormatError } from "../reader/errors.ts";
 import type { ReadStats } from "../reader/packet_decoder.ts";
-import { reasonOf, say, sayText } from "./output.ts";
+import { counted, reasonOf, say, sayText } from "./output.ts";
 
 const READ_BYTES = 256 << 10;
 const PROGRESS_AFTER_MS = 500;
@@ -58,8 +58,8 @@ export async function withInput<T>(
   }
 }
 
-export function warnIfTruncated({ truncatedBytes, packets }: ReadStats): void {
+export function warnIfTruncated({ truncatedBytes, packets }: ReadStats, name = "the trace"): void {
   if (truncatedBytes > 0) {
-    say(`warning: the trace is truncated; its ${formatCount(packets)} whole packets were read`);
+    say(`warning: ${name} is truncated after ${counted(packets, "whole packet")}`);
   }
 }

@@ -62,7 +62,7 @@ export const merge: Command = {
           },
         })
       );
-      warnIfTruncated(stats);
+      warnIfTruncated(stats, name);
       if (transplant.hasUnmovedTimes) {
         say(`warning: the ftrace events of ${name} keep their own times`);
       }
@@ -73,8 +73,8 @@ export const merge: Command = {
 
 async function sourceOf(name: string): Promise<Source> {
   if (name !== "-") return (read) => withInput(name, read);
-  const bytes = await new Response(Deno.stdin.readable).bytes();
-  return (read) => read(bytes);
+  const pieces = await withInput(name, (input) => Array.fromAsync(input));
+  return (read) => read(ReadableStream.from(pieces));
 }
 
 /** Unix time minus the time on the trace's primary clock, at its first reading of both. */

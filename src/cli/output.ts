@@ -1,3 +1,4 @@
+import { formatCount } from "../console/format.ts";
 import { writeAllSync } from "../platform/bytes.ts";
 import { messageOf, printable } from "../platform/text.ts";
 
@@ -73,4 +74,14 @@ export function say(message: string): void {
 
 export function sayText(text: string): void {
   writeAllSync(Deno.stderr, encoder.encode(text));
+}
+
+/** "1 span", "1,000 spans". */
+export function counted(count: number, one: string, many = `${one}s`): string {
+  return `${formatCount(count)} ${count === 1 ? one : many}`;
+}
+
+/** JSON that means the same, with no character left that a terminal would obey. */
+export function printableJson(json: string): string {
+  return json.replace(/[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g, printable);
 }

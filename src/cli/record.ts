@@ -5,8 +5,8 @@ import { pathOfUrl } from "../platform/paths.ts";
 import { messageOf } from "../platform/text.ts";
 import { type Command, UsageError } from "./command.ts";
 import { withInput } from "./input.ts";
-import { say, sayText } from "./output.ts";
-import { summarize } from "./statistics.ts";
+import { reasonOf, say, sayText } from "./output.ts";
+import { summarize, type TrackSummary } from "./statistics.ts";
 import { formatSummary } from "./summary.ts";
 
 const SUMMARY_ROWS = 10;
@@ -15,6 +15,19 @@ const FORWARDED: Deno.Signal[] = Deno.build.os === "windows"
   : ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR2"];
 /** A terminal sends these to the script too. */
 const FROM_KEYBOARD: Deno.Signal[] = ["SIGINT", "SIGQUIT"];
+/** The flags of `deno run` whose value may be the next word. */
+const TAKES_VALUE =
+  /^(-[cL]|--(cert|conditions|config|ext|import|import-map|location|log-level|min-dep-age|node-modules-linker|preload|require|seed))$/;
+/** Deno allows imports from these until --allow-import names any host. */
+const DEFAULT_IMPORT_HOSTS = [
+  "deno.land",
+  "jsr.io",
+  "esm.sh",
+  "raw.esm.sh",
+  "cdn.jsdelivr.net",
+  "raw.githubusercontent.com",
+  "gist.githubusercontent.com",
+].map((host) => `${host}:443`);
 
 export const record: Command = {
   summary: "Run a script with auto-instrumentation, and summarize its trace",
@@ -38,9 +51,15 @@ export const record: Command = {
     const { operands } = invocation,
       file = invocation.text("output") ?? "trace.pftrace",
       config = invocation.text("config");
-    const scriptAt = operands.findIndex((operand) => !operand.startsWith("-"));
+    const scriptAt = operands.findIndex((operand, at) =>
+      !operand.startsWith("-") && !TAKES_VALUE.test(operands[at - 1] ?? "")
+    );
     if (scriptAt < 0) throw new UsageError("give the SCRIPT to run");
     if (file === "-") throw new UsageError("standard output is the script's; give -o a file");
+    if (config !== undefined && invocation.flag("categories")) {
+      throw new UsageError("--categories does not go with --config, which names its own");
+    }
+    await checkExists(operands[scriptAt]);
     const env = {
       SUBITO_TRACE: file,
       SUBITO_CONFIG: config,
@@ -60,29 +79,38 @@ export const record: Command = {
     ], withoutUndefined(env) as Record<string, string>);
 
     if (!invocation.flag("quiet") && before !== await changedAt()) {
-      try {
-        sayText(
-          `\n${
-            formatSummary(
-              await withInput(file, summarize),
-              SUMMARY_ROWS,
-              painter(showsColors(Deno.stderr)),
-            )
-          }\n`,
-        );
-        say(`wrote ${file}; see it with: subito open ${file}`);
-      } catch (error) {
-        say(messageOf(error));
-      }
+      // Nothing that goes wrong here may change the script's exit code.
+      await showSummary(file).catch((error) => say(messageOf(error))).catch(() => {});
     }
-    // Whoever started us should see the script's own end.
-    if (status.signal && status.signal !== "SIGUSR1") {
+    // Whoever started us should see the script's own end. A crash is not worth a second core dump.
+    if (status.signal && [...FORWARDED, "SIGKILL"].includes(status.signal)) {
       Deno.kill(Deno.pid, status.signal);
       await new Promise((resolve) => setTimeout(resolve, 500));
     }
     return status.code;
   },
 };
+
+/** Deno starts tracing before it looks for the script, so a typo would wipe out the last trace. */
+async function checkExists(script: string): Promise<void> {
+  if (URL.canParse(script) || !/\.[cm]?[jt]sx?$/.test(script)) return;
+  await Deno.stat(script).catch((cause) => {
+    throw new Error(`Cannot run ${script}: ${reasonOf(cause)}`, { cause });
+  });
+}
+
+async function showSummary(file: string): Promise<void> {
+  const summary = await withInput(file, summarize);
+  const brief = { ...summary, tracks: withoutCounters(summary.tracks) };
+  sayText(`\n${formatSummary(brief, SUMMARY_ROWS, painter(showsColors(Deno.stderr)))}\n`);
+  say(`wrote ${file}; see it with: subito open ${file}`);
+}
+
+/** Every thread has the same counters, and they have a table of their own. */
+function withoutCounters(tracks: readonly TrackSummary[]): TrackSummary[] {
+  return tracks.filter(({ kind }) => kind !== "counter")
+    .map((track) => ({ ...track, children: withoutCounters(track.children) }));
+}
 
 async function runScript(args: string[], env: Record<string, string>): Promise<Deno.CommandStatus> {
   const child = new Deno.Command(Deno.execPath(), {
@@ -112,22 +140,29 @@ function permissionsFor(
   file: string,
   config: string | undefined,
 ): string[] {
-  if (flags.includes("-A") || flags.includes("--allow-all")) return [];
-  if (!flags.some((flag) => /^(--(allow|deny)-|--permission-set|-[RWNESIP])/.test(flag))) {
+  // Short flags may be written together, as in -RW.
+  const has = (kind: string, short: string): boolean =>
+    flags.some((flag) =>
+      flag === `--allow-${kind}` || (/^-[a-z]+$/i.test(flag) && flag.includes(short))
+    );
+  if (has("all", "A")) return [];
+  if (!flags.some((flag) => /^(--(allow|deny)-|--permission-set|-[qr]*[RWNESIP])/.test(flag))) {
     return ["-A"];
   }
   const load = permissionToLoad();
+  const namesHosts = flags.some((flag) => /^(--allow-import|-I)=/.test(flag));
+  const hosts = load.name === "import"
+    ? [load.host, ...namesHosts ? [] : DEFAULT_IMPORT_HOSTS]
+    : [];
   const needs: [kind: string, short: string, values: (string | undefined | false)[]][] = [
-    ["write", "-W", [file]],
-    ["env", "-E", ["SUBITO_*", "OTEL_*"]],
-    ["read", "-R", [config, load.name === "read" && pathOfUrl(load.path)]],
-    ["import", "-I", [load.name === "import" && load.host]],
+    ["write", "W", [file]],
+    ["env", "E", ["SUBITO_*", "OTEL_*"]],
+    ["read", "R", [config, load.name === "read" && pathOfUrl(load.path)]],
+    ["import", "I", hosts],
   ];
   return needs.flatMap(([kind, short, values]) => {
     const list = values.filter((value) => value).map((value) => String(value).replaceAll(",", ",,"))
       .join(",");
-    return list && !flags.includes(`--allow-${kind}`) && !flags.includes(short)
-      ? [`--allow-${kind}=${list}`]
-      : [];
+    return list && !has(kind, short) ? [`--allow-${kind}=${list}`] : [];
   });
 }

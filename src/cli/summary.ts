@@ -6,11 +6,10 @@ import {
   painter,
   showsColors,
 } from "../console/format.ts";
-import { printable } from "../platform/text.ts";
 import type { ReadStats } from "../reader/packet_decoder.ts";
 import { type Command, numberOf, onlyFile } from "./command.ts";
 import { warnIfTruncated, withInput } from "./input.ts";
-import { Output } from "./output.ts";
+import { counted, Output, printableJson } from "./output.ts";
 import {
   type CounterSummary,
   type SliceSummary,
@@ -21,12 +20,14 @@ import {
 
 const NAME_WIDTH = 36;
 const BAR_WIDTH = 14;
-const LOSSES: [keyof ReadStats, string][] = [
-  ["droppedEvents", "events dropped while recording"],
-  ["gaps", "gaps in sequences"],
-  ["unreadablePackets", "packets that could not be read"],
-  ["unmatchedEnds", "ends without a begin"],
+const LOSSES: [key: keyof ReadStats, noun: string, rest: string][] = [
+  ["droppedEvents", "event", "dropped while recording"],
+  ["gaps", "gap", "in the data of a thread"],
+  ["unreadablePackets", "packet", "that could not be read"],
+  ["unmatchedEnds", "end", "without a begin"],
+  ["truncatedBytes", "byte", "of a last packet that is cut short"],
 ];
+const BYTE_UNITS = [["GB", 1e9], ["MB", 1e6], ["kB", 1e3]] as const;
 
 export const summary: Command = {
   summary: "Show a trace's tracks, where its time went, and any loss",
@@ -45,12 +46,7 @@ export const summary: Command = {
     using output = new Output();
     output.print(
       invocation.flag("json")
-        ? `${
-          JSON.stringify(result, undefined, 2).replace(
-            /[\u007f-\u009f\u2028-\u202e\u2066-\u2069]/g,
-            printable,
-          )
-        }\n`
+        ? `${printableJson(JSON.stringify(result, undefined, 2))}\n`
         : formatSummary(result, top, painter(showsColors(Deno.stdout))),
     );
     output.commit();
@@ -64,8 +60,9 @@ export function formatSummary(
   paint: Paint,
 ): string {
   const count = slices.reduce((sum, { count }) => sum + count, 0);
-  const losses = LOSSES.filter(([key]) => stats[key] > 0).map(([key, what]) =>
-    `${formatCount(stats[key])} ${what}`
+  const total = counted(count, "slice or instant", "slices and instants");
+  const losses = LOSSES.filter(([key]) => stats[key] > 0).map(([key, noun, rest]) =>
+    `${counted(stats[key], noun)} ${rest}`
   );
   const notes = [
     losses.length > 0
@@ -77,7 +74,7 @@ export function formatSummary(
     `Packets of other kinds, skipped: ${formatCount(stats.skippedPackets)}.`,
   ];
   const sections = [
-    [paint("bold", `${formatCount(count)} slices and instants in ${formatDuration(durationNs)}`)],
+    [paint("bold", `${total} in ${formatDuration(durationNs)}`)],
     trackLines(tracks, "", top, paint),
     sliceLines(slices, top, paint),
     counterLines(counters, top, paint),
@@ -92,17 +89,32 @@ function moreLine(total: number, top: number, indent: string, paint: Paint): str
   return total > top ? [paint("dim", `${indent}… and ${formatCount(total - top)} more`)] : [];
 }
 
+/** Threads of one name with nothing below them, such as a pool's, take one line. */
+function withPoolsJoined(tracks: readonly TrackSummary[]): TrackSummary[] {
+  const groups = Map.groupBy(
+    tracks,
+    (track) => track.kind === "thread" && track.children.length === 0 ? track.name : track,
+  );
+  return [...groups.values()].map((group) =>
+    group.reduce((sum, { events, merged }) => ({
+      ...sum,
+      events: sum.events + events,
+      merged: sum.merged + merged,
+    }))
+  );
+}
+
 function trackLines(
-  tracks: readonly TrackSummary[],
+  siblings: readonly TrackSummary[],
   indent: string,
   top: number,
   paint: Paint,
 ): string[] {
+  const tracks = withPoolsJoined(siblings);
   const lines = tracks.slice(0, top).flatMap(({ name, kind, events, merged, children }) => {
     const facts = [
-      kind !== "custom" && kind,
-      merged > 1 && `${formatCount(merged)} tracks`,
-      events > 0 && `${formatCount(events)} events`,
+      merged > 1 ? counted(merged, kind === "thread" ? kind : "track") : kind !== "custom" && kind,
+      events > 0 && counted(events, kind === "counter" ? "value" : "event"),
     ];
     const line = `${indent}${clip(name, 60)}  ${
       paint("dim", facts.filter((fact) => fact).join(", "))
@@ -130,7 +142,7 @@ function sliceLines(slices: readonly SliceSummary[], top: number, paint: Paint):
   const lines = table([
     ["name", "count", "total", "self", "p50", "p90", "p99", "max"],
     ...shown.map(({ name, count, totalNs, selfNs, p50Ns, p90Ns, p99Ns, maxNs }) => [
-      clip(name, NAME_WIDTH),
+      clip(name || "(unnamed)", NAME_WIDTH),
       formatCount(count),
       ...[totalNs, selfNs, p50Ns, p90Ns, p99Ns, maxNs].map((nanos) =>
         totalNs > 0 ? formatDuration(nanos) : "-"
@@ -151,14 +163,19 @@ function sliceLines(slices: readonly SliceSummary[], top: number, paint: Paint):
 function counterLines(counters: readonly CounterSummary[], top: number, paint: Paint): string[] {
   if (counters.length === 0) return [];
   const rows = counters.slice(0, top).map(({ name, unit, count, min, max, last }) => [
-    clip(name, NAME_WIDTH),
+    clip(name || "(unnamed)", NAME_WIDTH),
     formatCount(count),
-    ...[min, max, last].map((value) =>
-      unit === "ns" ? formatDuration(value) : `${formatCount(value)} ${clip(unit ?? "", 12)}`.trim()
-    ),
+    ...[min, max, last].map((value) => formatValue(value, unit)),
   ]);
   return [
     ...table([["counter", "count", "min", "max", "last"], ...rows], paint),
     ...moreLine(counters.length, top, "", paint),
   ];
+}
+
+function formatValue(value: number, unit = ""): string {
+  if (unit === "ns" && value >= 0) return formatDuration(value);
+  const large = unit === "bytes" && BYTE_UNITS.find(([, size]) => value >= size);
+  if (large) return `${(value / large[1]).toFixed(1)} ${large[0]}`;
+  return `${formatCount(value)} ${clip(unit, 12)}`.trim();
 }
