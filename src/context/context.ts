@@ -1,15 +1,14 @@
 /**
  * Which span is active, across `await`, shared with OpenTelemetry without importing it.
  *
- * Subito keeps contexts in an AsyncLocalStorage, which is also the context manager that
+ * Subito keeps contexts in async-local storage, which is also the context manager that
  * `SubitoTracerProvider` registers. If another manager is registered instead (an SDK's, or Deno's
  * own), its active span counts too, and the span that was entered last is the parent.
  *
  * @module
  */
 
-import type { AsyncLocalStorage } from "node:async_hooks";
-import { builtin } from "../platform/builtin.ts";
+import { makeAsyncSlot } from "../platform/async_slot.ts";
 import type { AnySpan } from "./span_ref.ts";
 
 /** OpenTelemetry's `Context`. */
@@ -58,7 +57,7 @@ class SpanFirstContext implements Context {
 
 export const ROOT_CONTEXT: Context = new SpanFirstContext(undefined, undefined);
 
-let storage: AsyncLocalStorage<Context> | undefined;
+const storage = makeAsyncSlot<Context>();
 let foreign: ContextManager | undefined;
 
 /** Looks up whose context manager is registered. That takes 8 ns, so not every event does it. */
@@ -71,12 +70,11 @@ export function findForeignManager(): boolean {
 
 /** The context that Subito's storage holds. */
 export function ownContext(): Context {
-  return storage?.getStore() ?? ROOT_CONTEXT;
+  return storage.getStore() ?? ROOT_CONTEXT;
 }
 
 /** Runs `work` with `context` in Subito's storage. */
 export function runInContext<A, T>(context: Context, work: (argument: A) => T, argument: A): T {
-  storage ??= new (builtin("node:async_hooks").AsyncLocalStorage)();
   return storage.run(context, work, argument);
 }
 
@@ -91,7 +89,7 @@ export function spanIn(context: Context): AnySpan | undefined {
 
 /** The span that was entered last. Synchronous slices are not among these. */
 export function activeSpan(): AnySpan | undefined {
-  const own = storage?.getStore();
+  const own = storage.getStore();
   if (foreign === undefined) return own === undefined ? undefined : spanIn(own);
   const outer = spanIn(foreign.active());
   const isInner = own && (outer === undefined || outer === (own as SpanFirstContext).outerSpan);

@@ -57,17 +57,17 @@ class Source<State, Incremental> implements DataSource<State, Incremental> {
   }
 
   get enabled(): boolean {
-    if (epoch[0] !== this.#seenAt) this.#refresh();
+    if (epoch() !== this.#seenAt) this.#refresh();
     return this.#recording.length > 0;
   }
 
   trace(callback: (context: TraceContext<State, Incremental>) => void): void {
-    if (epoch[0] !== this.#offAt) this.#trace(callback);
+    if (epoch() !== this.#offAt) this.#trace(callback);
   }
 
   #trace(callback: (context: TraceContext<State, Incremental>) => void): void {
     try {
-      if (epoch[0] !== this.#seenAt) this.#refresh();
+      if (epoch() !== this.#seenAt) this.#refresh();
     } catch {
       return; // The stack has overflowed.
     }

@@ -21,8 +21,16 @@ export interface Instance {
   record: InstanceRecord;
 }
 
-/** Element 0 is the epoch. Before this thread has a runtime, it never moves. */
-export let epoch: Int32Array = new Int32Array(1);
+/**
+ * Element 0 of `word` is the epoch. Until this thread has a runtime, that is an inherited one which
+ * never moves. The real one is then set once, which lets the compiler treat it as a constant.
+ */
+const shared: { word: Int32Array } = Object.create({ word: new Int32Array(1) });
+
+/** The epoch, by a plain load. */
+export function epoch(): number {
+  return shared.word[0];
+}
 
 const entries: (Entry<InstanceRecord> | undefined)[] = [];
 const instances: (Instance | undefined)[] = [];
@@ -40,7 +48,7 @@ export function observeInstances(
 
 /** Catches up with the control block, and returns the epoch that this thread now knows. */
 export function syncInstances(): number {
-  const current = Atomics.load(epoch, 0);
+  const current = Atomics.load(shared.word, 0);
   if (current === seen) return current;
   const runtime = currentRuntime()!, table = runtime.control.instances;
   for (let slot = 0; slot < MAX_INSTANCES; slot++) {
@@ -67,7 +75,7 @@ export function syncInstances(): number {
 }
 
 onRuntime(({ control }) => {
-  epoch = control.words.subarray(EPOCH, EPOCH + 1);
+  shared.word = control.words.subarray(EPOCH, EPOCH + 1);
   // An idle thread also lets go of its chunks, and runs its data sources' callbacks.
-  queueMicrotask(() => watchWord(epoch, 0, () => (syncInstances(), true)));
+  queueMicrotask(() => watchWord(shared.word, 0, () => (syncInstances(), true)));
 });

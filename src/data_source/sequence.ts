@@ -13,6 +13,7 @@ import {
 } from "../generated/trace.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
+import { tag, VARINT } from "../protozero/wire.ts";
 import type { InstanceRecord } from "../runtime/control_block.ts";
 import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import type { Instance } from "./instances.ts";
@@ -23,6 +24,10 @@ export const MAX_STATE_ENTRIES = 16_000;
 const WRITER_RETRY_NS = 100e6;
 
 const { SEQ_INCREMENTAL_STATE_CLEARED, SEQ_NEEDS_INCREMENTAL_STATE } = TracePacketSequenceFlags;
+
+/** The field by which a packet says that it needs the state, as two little-endian bytes. */
+export const NEEDS_STATE: number = tag(TracePacket.sequenceFlags, VARINT) |
+  SEQ_NEEDS_INCREMENTAL_STATE << 8;
 
 let lastGeneration = 0;
 
@@ -107,8 +112,11 @@ export abstract class Sequence {
 
   /** Starts a packet that needs the incremental state. */
   openPacket(): TraceWriter {
-    this.writer.finishTracePacket();
-    return this.writer.openPacket().int(TracePacket.sequenceFlags, SEQ_NEEDS_INCREMENTAL_STATE);
+    const out = this.writer;
+    if (out.isInPacket) out.finishTracePacket();
+    out.openPacket().view.setUint16(out.at, NEEDS_STATE, true);
+    out.at += 2;
+    return out;
   }
 
   /** Returns the id of `value` in a field of InternedData. `write` describes it the first time. */
@@ -146,6 +154,11 @@ export abstract class Sequence {
 
   /** Finishes the open packet, and writes the state that was promised for it or for the next. */
   protected writeState(packetIsOpen: boolean): void {
+    if (this.#newEntries.at !== 0 || this.#newSchemas.length > 0) this.#writePromised(packetIsOpen);
+    if (this.writer.isInPacket) this.writer.finishTracePacket();
+  }
+
+  #writePromised(packetIsOpen: boolean): void {
     if (this.#newEntries.at !== 0) {
       (packetIsOpen ? this.writer.endAll() : this.openPacket())
         .bytes(TracePacket.internedData, this.#newEntries.endAll().contents());
@@ -155,7 +168,6 @@ export abstract class Sequence {
       this.openPacket().begin(TracePacket.extensionDescriptor)
         .bytes(ExtensionDescriptor.extensionSet, this.#newSchemas.pop()!);
     }
-    this.writer.finishTracePacket();
   }
 
   #reset(): boolean {

@@ -3,9 +3,12 @@ import type { DataSourceConfig } from "../generated/config_types.ts";
 import { TracePacket } from "../generated/trace.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
+import { putLongVarint, tag, VARINT } from "../protozero/wire.ts";
 import type { Instance } from "./instances.ts";
 import { Sequence } from "./sequence.ts";
 import { writing } from "./typed_data.ts";
+
+const TIMESTAMP_TAG = tag(TracePacket.timestamp, VARINT);
 
 /** A data source in one session, on one thread. */
 export interface DataSourceInstance<State> {
@@ -49,11 +52,20 @@ export class SourceSequence<State, Incremental> extends Sequence
   }
 
   newPacket(timestamp?: number | bigint): ProtoWriter {
-    if (!this.#running) throw new Error("Cannot start a packet outside the callback of trace()");
     if (this.#packetIsOpen) this.#finishPacket();
+    if (!this.#running || !this.#ready) return this.#newLostPacket();
     this.#packetIsOpen = true;
-    if (!this.#ready) return (this.#nowhere ??= new HeapWriter()).clear();
-    return this.openPacket().int(TracePacket.timestamp, timestamp ?? now());
+    const out = this.openPacket();
+    if (timestamp !== undefined) return out.int(TracePacket.timestamp, timestamp);
+    out.buffer[out.at] = TIMESTAMP_TAG;
+    out.at = putLongVarint(out.view, out.at + 1, now());
+    return out;
+  }
+
+  #newLostPacket(): ProtoWriter {
+    if (!this.#running) throw new Error("Cannot start a packet outside the callback of trace()");
+    this.#packetIsOpen = true;
+    return (this.#nowhere ??= new HeapWriter()).clear();
   }
 
   /** Runs a callback of `trace()`. What it throws is passed on, without its open packet. */

@@ -15,7 +15,7 @@ export function contextWithSlice(context: Context = activeContext()): Context {
   return slice === undefined ? context : context.setValue(SPAN_KEY, slice);
 }
 
-/** OpenTelemetry's `ContextManager` over Subito's AsyncLocalStorage. */
+/** OpenTelemetry's `ContextManager` over Subito's async-local storage. */
 export class SubitoContextManager implements api.ContextManager {
   readonly [OWN_MANAGER] = true;
 

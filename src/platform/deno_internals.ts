@@ -1,11 +1,16 @@
 /**
- * The two things for which Deno has no public API. Each use copes with the private one being gone.
+ * The things for which Deno has no public API. Each use copes with the private one being gone.
  *
  * @module
  */
 
+interface AsyncContextCore {
+  getAsyncContext(): object | undefined;
+  setAsyncContext(context: object | undefined): void;
+}
+
 interface Internals {
-  core?: { resources?(): Record<number, string> };
+  core?: { resources?(): Record<number, string> } & Partial<AsyncContextCore>;
   __telemetry?: { TRACING_ENABLED?: boolean };
 }
 
@@ -18,6 +23,12 @@ function internals(): Internals | undefined {
 export function mayHaveSignalListeners(): boolean {
   const resources = internals()?.core?.resources?.();
   return resources === undefined || Object.values(resources).includes("signal");
+}
+
+/** The way to the value that V8 carries across `await`. */
+export function asyncContextCore(): AsyncContextCore | undefined {
+  const core = internals()?.core;
+  return core?.getAsyncContext && core.setAsyncContext && core as AsyncContextCore;
 }
 
 /** Whether Deno makes spans of its own for `fetch` and `Deno.serve`, as under OTEL_DENO=true. */

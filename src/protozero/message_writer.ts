@@ -87,10 +87,16 @@ export abstract class MessageWriter implements ProtoWriter {
   /** Writes an int32, int64, uint32, uint64 or enum field. */
   int(field: number, value: number | bigint): this {
     const at = this.#tag(field, VARINT, MAX_SCALAR_BYTES);
-    this.at = typeof value === "bigint"
+    this.at = typeof value === "number" && value >>> 0 === value
+      ? putUint32(this.buffer, at, value)
+      : this.#putLong(at, value);
+    return this;
+  }
+
+  #putLong(at: number, value: number | bigint): number {
+    return typeof value === "bigint"
       ? putWords(this.buffer, at, wordOf(value >> 32n), wordOf(value))
       : putVarint(this.buffer, at, value);
-    return this;
   }
 
   /** Writes a bool field. */
@@ -173,12 +179,15 @@ export abstract class MessageWriter implements ProtoWriter {
 
   /** Opens a nested message, which takes the fields up to the matching `end()`. */
   begin(field: number): this {
-    if (this.depth === MAX_NESTING) {
-      throw new RangeError(`Cannot begin a message: ${MAX_NESTING} are already nested`);
-    }
-    this.at = this.#tag(field, DELIMITED, MAX_SCALAR_BYTES) + SIZE_BYTES;
-    this.starts[this.depth++] = this.origin + this.at;
+    if (this.depth === MAX_NESTING) refuseNesting();
+    this.at = this.enter(this.#tag(field, DELIMITED, MAX_SCALAR_BYTES));
     return this;
+  }
+
+  /** @internal Opens a nested message whose tag ends at `at`, and returns where its fields go. */
+  enter(at: number): number {
+    this.starts[this.depth++] = this.origin + at + SIZE_BYTES;
+    return at + SIZE_BYTES;
   }
 
   /** Closes the innermost nested message. */
@@ -206,6 +215,10 @@ export abstract class MessageWriter implements ProtoWriter {
     const at = this.room(room);
     return putUint32(this.buffer, at, tag(field, wireType));
   }
+}
+
+function refuseNesting(): never {
+  throw new RangeError(`Cannot begin a message: ${MAX_NESTING} are already nested`);
 }
 
 function wordOf(value: bigint): number {

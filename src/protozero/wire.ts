@@ -46,6 +46,27 @@ export function putVarint(buffer: Uint8Array, at: number, value: number): number
   return putWords(buffer, at, Math.floor(value / 2 ** 32) | 0, value | 0);
 }
 
+/** Writes an integer from 0 to 2^56 - 1 in eight bytes, whatever its value, and with no loop. */
+export function putLongVarint(view: DataView, at: number, value: number): number {
+  view.setInt32(at, sizeWord(value | 0) | 1 << 31, true);
+  view.setInt32(at + 4, sizeWord(value / 2 ** 28 | 0), true);
+  return at + 8;
+}
+
+/** Writes a fixed64 field whose tag is one byte, given as two words. */
+export function putFixed64(
+  view: DataView,
+  at: number,
+  field: number,
+  high: number,
+  low: number,
+): number {
+  view.setUint8(at, tag(field, FIXED64));
+  view.setInt32(at + 1, low, true);
+  view.setInt32(at + 5, high, true);
+  return at + 9;
+}
+
 /** A size as the little-endian word of its four-byte varint. */
 export function sizeWord(size: number): number {
   return size & 0x7f | (size & 0x3f80) << 1 | (size & 0x1fc000) << 2 | (size & 0xfe00000) << 3 |

@@ -25,6 +25,8 @@ const PACKET_ROOM = 256;
 /** How long a flush keeps its thread alive for the acknowledgement. */
 const FLUSH_PATIENCE_MS = 5000;
 const NONE = -1;
+/** This processor makes stores visible in their order, and V8 emits them in theirs. */
+const STORES_ARE_ORDERED = Deno.build.arch === "x86_64";
 
 /**
  * Writes one sequence of packets straight into shared memory. It belongs to the thread that got it
@@ -83,6 +85,11 @@ export class TraceWriter extends MessageWriter {
   /** How many times the writer began to drop. Each time may cost many packets. */
   get dropCount(): number {
     return this.#dropCount;
+  }
+
+  /** @internal Whether a packet is open. */
+  get isInPacket(): boolean {
+    return this.#fragmentAt !== NONE;
   }
 
   /**
@@ -217,11 +224,15 @@ export class TraceWriter extends MessageWriter {
     this.#patchesOwed = depth;
   }
 
-  /** The one atomic operation of a packet: it makes the bytes before it visible to the service. */
+  /**
+   * Makes the bytes of a packet visible to the service. That takes a release store. Atomics has only
+   * a stronger one, which costs a fifth of a slice, so it is used only where a plain one is weaker.
+   */
   #publish(): void {
     const header = this.#header + ONE_FRAGMENT;
     if (fragmentCountOf(header) === MAX_FRAGMENTS) this.chunkEnd = 0;
-    Atomics.store(this.#words, this.#headerWord, header);
+    if (STORES_ARE_ORDERED) this.#words[this.#headerWord] = header;
+    else Atomics.store(this.#words, this.#headerWord, header);
     this.#header = header;
   }
 

@@ -50,7 +50,10 @@ export class ArgList {
   readonly #ancestors: object[] = [];
 
   clear(): void {
-    if (this.length > KEPT_SIZE || this.#chars > KEPT_SIZE) [this.keys, this.values] = [[], []];
+    if (this.length > KEPT_SIZE || this.#chars > KEPT_SIZE) {
+      this.keys = [];
+      this.values = [];
+    }
     this.length = this.#chars = 0;
   }
 
@@ -70,8 +73,12 @@ export class ArgList {
 
   /** Adds one value, which may refer back to `root`. */
   add(key: string | undefined, value: unknown, root?: object): void {
-    if (typeof value === "number" || typeof value === "boolean") return this.#push(key, value);
-    if (typeof value === "string") return this.#push(key, this.#fit(value));
+    if (typeof value === "string") this.#push(key, this.#fit(value));
+    else if (typeof value === "number" || typeof value === "boolean") this.#push(key, value);
+    else this.#addGuarded(key, value, root);
+  }
+
+  #addGuarded(key: string | undefined, value: unknown, root: object | undefined): void {
     const start = this.length, depth = this.#ancestors.length;
     try {
       this.#addOther(key, value, root);
@@ -104,19 +111,16 @@ export class ArgList {
     for (const key in object) {
       if (!hasOwnProperty.call(object, key)) continue;
       if (this.#isFull("…")) return;
-      this.#addProperty(object, key, root);
+      let value;
+      try {
+        // Right inside the loop, this load needs no lookup, whatever the object's shape.
+        value = (object as Record<string, unknown>)[key];
+      } catch (error) {
+        value = thrownMark(error);
+      }
+      this.#chars += key.length;
+      this.add(key, value, root);
     }
-  }
-
-  #addProperty(object: object, key: string, root: object | undefined): void {
-    let value;
-    try {
-      value = (object as Record<string, unknown>)[key];
-    } catch (error) {
-      value = thrownMark(error);
-    }
-    this.#chars += key.length;
-    this.add(key, value, root);
   }
 
   #addOther(key: string | undefined, value: unknown, root: object | undefined): void {
@@ -171,15 +175,22 @@ export class ArgList {
       return EMPTY_ARRAY;
     }
     if (object instanceof Error) {
-      for (const key of ["name", "message", "stack", "cause", "errors"]) {
-        const isHidden = key in object && !Object.prototype.propertyIsEnumerable.call(object, key);
-        if (isHidden) this.#addProperty(object, key, root);
-      }
+      this.#addProperties(hiddenPartsOf(object), root);
     }
     this.#addProperties(object, root);
     const kind = object.constructor?.name ?? "Object";
     return kind === "Object" ? EMPTY_OBJECT : this.#fit(`[${kind}]`);
   }
+}
+
+/** A view of the properties of an error that are not enumerable. */
+function hiddenPartsOf(error: Error): object {
+  const parts = {};
+  for (const key of ["name", "message", "stack", "cause", "errors"] as (keyof Error)[]) {
+    if (!(key in error) || Object.prototype.propertyIsEnumerable.call(error, key)) continue;
+    Object.defineProperty(parts, key, { enumerable: true, get: () => error[key] });
+  }
+  return parts;
 }
 
 function isList(object: object): object is Iterable<unknown> {

@@ -59,11 +59,11 @@ export class TracePoints extends CategoryState implements Category {
   readonly #threadSlice: Disposable = { [Symbol.dispose]: () => this.end() };
 
   get enabled(): boolean {
-    return epoch[0] !== this.offAt && this.currentSlots() !== 0;
+    return epoch() !== this.offAt && this.currentSlots() !== 0;
   }
 
   scope<T>(name: string, work: () => T, args?: Args, options?: EventOptions): T {
-    if (epoch[0] === this.offAt) return work();
+    if (epoch() === this.offAt) return work();
     const endOptions = options === undefined ? undefined : onSameTrack(options);
     record(this, BEGIN, name, args, options);
     let result: T;
@@ -78,7 +78,7 @@ export class TracePoints extends CategoryState implements Category {
   }
 
   slice(name: string, args?: Args, options?: EventOptions): Disposable | undefined {
-    if (epoch[0] === this.offAt) return undefined;
+    if (epoch() === this.offAt) return undefined;
     record(this, BEGIN, name, args, options);
     return options === undefined ? this.#threadSlice : this.#sliceOn(onSameTrack(options));
   }
@@ -88,19 +88,19 @@ export class TracePoints extends CategoryState implements Category {
   }
 
   begin(name: string, args?: Args, options?: EventOptions): void {
-    if (epoch[0] !== this.offAt) record(this, BEGIN, name, args, options);
+    if (epoch() !== this.offAt) record(this, BEGIN, name, args, options);
   }
 
   end(args?: Args, options?: EventOptions): void {
-    if (epoch[0] !== this.offAt) record(this, END, "", args, options);
+    if (epoch() !== this.offAt) record(this, END, "", args, options);
   }
 
   instant(name: string, args?: Args, options?: EventOptions): void {
-    if (epoch[0] !== this.offAt) record(this, INSTANT, name, args, options);
+    if (epoch() !== this.offAt) record(this, INSTANT, name, args, options);
   }
 
   counter(counter: string | Track, value: number | bigint, options?: EventOptions): void {
-    if (epoch[0] !== this.offAt) record(this, COUNTER, counter, value ?? NaN, options);
+    if (epoch() !== this.offAt) record(this, COUNTER, counter, value ?? NaN, options);
   }
 
   span<T>(

@@ -19,10 +19,11 @@ import { messageOf } from "../platform/text.ts";
 import { warnOnce } from "../platform/warn.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { MessageWriter, ProtoWriter } from "../protozero/message_writer.ts";
-import { isInt64 } from "../protozero/wire.ts";
+import { isInt64, MAX_SCALAR_BYTES, putLongVarint, tag, VARINT } from "../protozero/wire.ts";
 import { writeAnnotations } from "./annotations.ts";
 import { MAX_NAME_CHARS, truncate } from "./arg_list.ts";
 import { type CategoryLabel, COUNTER, type Draft, END } from "./draft.ts";
+import { EVENT_TAG, putLabel } from "./event_bytes.ts";
 import { beginSpanInfo, spanInfoSchema } from "./span_info.ts";
 import { THREAD_TRACK, TrackNode } from "./track.ts";
 import { writeTrackDescriptor } from "./track_descriptor.ts";
@@ -30,6 +31,7 @@ import { writeTrackDescriptor } from "./track_descriptor.ts";
 /** A longer name is written with each event, so that the tables stay small. */
 const MAX_INTERNED_CHARS = 256;
 const MAX_COUNTER_TOTALS = 100_000;
+const TRACK_TAG = tag(TrackEvent.trackUuid, VARINT);
 const THREAD_TIME_TRACK = new TrackNode("counter", keyOfText("thread time"), THREAD_TRACK, {
   threadTime: true,
 });
@@ -41,7 +43,9 @@ export abstract class EventEncoder extends Sequence {
   readonly isPlain: boolean;
   protected readonly names: Map<unknown, number> = this.internTable(InternedData.eventNames);
   readonly #categories = this.internTable(InternedData.eventCategories);
-  readonly #keys = this.internTable(InternedData.debugAnnotationNames);
+  protected readonly keys: Map<unknown, number> = this.internTable(
+    InternedData.debugAnnotationNames,
+  );
   readonly #keyIds: number[] = [];
   readonly #tracks = new Set<number>();
   /** The sum of each incremental counter, and the generation that knows it. */
@@ -137,10 +141,9 @@ export abstract class EventEncoder extends Sequence {
 
     const out = this.openPacket();
     draft.writtenTime = this.writeTimestamp(out, draft.time, draft.explicitTime);
-    out.begin(TracePacket.trackEvent).int(TrackEvent.type, type);
-    if (hasLabel) out.int(TrackEvent.categoryIids, categoryId);
-    if (nameId !== 0) out.int(TrackEvent.nameIid, nameId);
-    else if (isNamed) out.string(TrackEvent.name, this.#inlineName(draft));
+    out.buffer[out.at] = EVENT_TAG;
+    out.at = putLabel(out.buffer, out.enter(out.at + 1), type, nameId, categoryId);
+    if (isNamed && nameId === 0) out.string(TrackEvent.name, this.#inlineName(draft));
     if (type === COUNTER) this.#writeCounterValue(out, draft);
     if (hasArgs) writeAnnotations(out, TrackEvent.debugAnnotations, draft.args, this.#keyIds);
     if (draft.flows) writeFlows(out, TrackEvent.flowIds, draft.flows);
@@ -160,7 +163,7 @@ export abstract class EventEncoder extends Sequence {
       ).end();
     }
     // An amendment refers to the bytes before it, so the track comes last.
-    if (track !== undefined) out.int(TrackEvent.trackUuid, track.uuid);
+    if (track !== undefined) writeTrack(out, track);
     else if (this.#samplesThreadTime && !draft.explicitTime) this.#writeThreadTime(out, draft.time);
     out.end();
     if (draft.amendment !== 0 && this.instance.record.backend === "in-process") {
@@ -214,13 +217,13 @@ export abstract class EventEncoder extends Sequence {
   #internKeys({ args: { keys, length } }: Draft): void {
     for (let i = 0; i < length; i++) {
       const key = keys[i];
-      if (key !== undefined) this.#keyIds[i] = this.#keys.get(key) ?? this.#addKey(key);
+      if (key !== undefined) this.#keyIds[i] = this.keys.get(key) ?? this.#addKey(key);
     }
   }
 
   #addKey(key: string): number {
     const fits = key.length <= MAX_INTERNED_CHARS && this.stateEntries < MAX_STATE_ENTRIES;
-    return fits ? this.#add(this.#keys, InternedData.debugAnnotationNames, key) : 0;
+    return fits ? this.#add(this.keys, InternedData.debugAnnotationNames, key) : 0;
   }
 
   /** Notes a step of an incremental counter that did not arrive, so that later values are right. */
@@ -257,6 +260,12 @@ export abstract class EventEncoder extends Sequence {
     }
     out.int(TrackEvent.extraCounterValues, this.#threadTime);
   }
+}
+
+function writeTrack(out: MessageWriter, track: TrackNode): void {
+  const at = out.room(MAX_SCALAR_BYTES);
+  out.buffer[at] = TRACK_TAG;
+  out.at = putLongVarint(out.view, at + 1, track.uuid);
 }
 
 function writeFlows(out: MessageWriter, field: number, ids: readonly (number | bigint)[]): void {

@@ -1,9 +1,18 @@
 import { now } from "../clock/clock.ts";
 import { activeSpan } from "../context/context.ts";
 import { type AnySpan, refOf, SpanRef } from "../context/span_ref.ts";
-import { TracePacket, TracePacketSequenceFlags, TrackEvent } from "../generated/trace.ts";
-import { DELIMITED, putUint32, tag, VARINT } from "../protozero/wire.ts";
+import { TracePacket, TrackEvent } from "../generated/trace.ts";
+import { putUint32 } from "../protozero/wire.ts";
+import { putSimpleAnnotation, SIMPLE_ANNOTATION_BYTES } from "./annotations.ts";
+import type { ArgList } from "./arg_list.ts";
 import { BEGIN, type CategoryLabel, COUNTER, type Draft, END } from "./draft.ts";
+import {
+  EVENT_TAG,
+  FLAGS_AND_TIMESTAMP_TAG,
+  MAX_HEAD_BYTES,
+  putLabel,
+  TYPE_TAG,
+} from "./event_bytes.ts";
 import { EventEncoder } from "./event_encoder.ts";
 import { closeSlice, mayOpenSlice, openSlice } from "./open_slices.ts";
 import { THREAD_TRACK, type TrackNode } from "./track.ts";
@@ -11,16 +20,11 @@ import { THREAD_TRACK, type TrackNode } from "./track.ts";
 /** The trace processor refuses slices nested deeper. */
 export const MAX_SLICE_DEPTH = 511;
 
-/** The bytes of a plain event that never change, as little-endian words. */
-const FLAGS_AND_TIMESTAMP_TAG = tag(TracePacket.sequenceFlags, VARINT) << 8 |
-  TracePacketSequenceFlags.SEQ_NEEDS_INCREMENTAL_STATE << 16 |
-  tag(TracePacket.timestamp, VARINT) << 24;
-const EVENT_AND_TYPE_TAGS = tag(TracePacket.trackEvent, DELIMITED) |
-  2 << 8 | tag(TrackEvent.type, VARINT) << 16;
-const NAME_TAG = tag(TrackEvent.nameIid, VARINT);
-const CATEGORY_TAG = tag(TrackEvent.categoryIids, VARINT);
-const MAX_PLAIN_BYTES = 24;
+/** The largest event with a size of one byte, in a packet whose size is one byte too. */
+const MAX_PLAIN_BYTES = 128;
 const MAX_PLAIN_DELTA = 2 ** 31 - 1;
+/** The field track_event of an end, as a little-endian word. */
+const WHOLE_END = EVENT_TAG | 2 << 8 | TYPE_TAG << 16 | END << 24;
 
 /**
  * The track events of one thread in one session. It keeps begins and ends paired: an end is left
@@ -42,54 +46,75 @@ export class EventSequence extends EventEncoder {
   readonly #owedEnds: { track: TrackNode | undefined; time: number }[] = [];
 
   /**
-   * The fast path: writes an event that has only a name, on the thread's track, if nothing is out of
-   * the ordinary. Otherwise it returns `false` and has changed nothing.
-   *
-   * ```text
-   * size | flags | timestamp delta | track_event, size | type | name id | category id
-   * ```
+   * The fast path: writes a small event on the thread's track, if it has a known name, at most simple
+   * arguments, and nothing out of the ordinary. Otherwise it returns `false` and has changed nothing.
    */
-  tryPlain(type: number, category: CategoryLabel, name: string): boolean {
-    const depth = this.depth;
-    let nameId: number | undefined = 0;
-    if (type === END) {
-      if (depth === 0 || this.lostAt[depth] !== 0 || this.generation === 0) return false;
-    } else {
-      if (category.internedIn !== this.generation || depth === MAX_SLICE_DEPTH) return false;
-      const span = activeSpan();
-      if (span !== undefined && span !== this.#owners[depth]) return false;
-      nameId = this.names.get(name);
-      if (nameId === undefined) return false;
-    }
-    const writer = this.writer, start = writer.at;
-    if (start + MAX_PLAIN_BYTES > writer.chunkEnd) return false;
-    const delta = Math.max(1, now() - this.clock);
+  tryPlain(
+    type: number,
+    category: CategoryLabel,
+    name: string,
+    args: ArgList | undefined,
+  ): boolean {
+    const { depth, writer } = this;
+    if (category.internedIn !== this.generation || depth === MAX_SLICE_DEPTH) return false;
+    const span = activeSpan(), owner = this.#owners[depth];
+    if (span !== undefined && span !== owner) return false;
+    const nameId = this.names.get(name), start = writer.at;
+    if (nameId === undefined || start + MAX_HEAD_BYTES > writer.chunkEnd) return false;
+    const time = Math.max(now(), this.clock + 1), delta = time - this.clock;
     if (delta > MAX_PLAIN_DELTA) return false;
 
     const { buffer, view } = writer;
-    view.setInt32(start, FLAGS_AND_TIMESTAMP_TAG, true);
+    view.setInt32(start + 1, FLAGS_AND_TIMESTAMP_TAG, true);
     const event = putUint32(buffer, start + 4, delta | 0);
-    view.setInt32(event, EVENT_AND_TYPE_TAGS | type << 24, true);
-    let end = event + 4;
-    if (type !== END) {
-      buffer[end] = NAME_TAG;
-      end = putUint32(buffer, end + 1, nameId);
-      buffer[end] = CATEGORY_TAG;
-      end = putUint32(buffer, end + 1, category.iid);
-      buffer[event + 1] = end - event - 2;
+    let end = putLabel(buffer, event + 2, type, nameId, category.iid);
+    if (args !== undefined) {
+      end = this.#putArguments(args, end);
+      if (end === 0 || end - start > MAX_PLAIN_BYTES) return false;
     }
+    buffer[event] = EVENT_TAG;
+    buffer[event + 1] = end - event - 2;
     buffer[start] = end - start - 1;
     writer.commitPacket(end);
 
-    this.clock += delta;
-    if (type === END) {
-      this.depth = depth - 1;
-    } else if (type === BEGIN) {
-      this.#starts[depth + 1] = this.clock;
-      this.#owners[depth + 1] = this.#owners[depth];
+    this.clock = time;
+    if (type === BEGIN) {
+      this.#starts[depth + 1] = time;
+      if (this.#owners[depth + 1] !== owner) this.#owners[depth + 1] = owner;
       this.depth = depth + 1;
     }
     return true;
+  }
+
+  /** As `tryPlain`, for the end of a slice. */
+  tryPlainEnd(): boolean {
+    const { depth, writer } = this;
+    if (depth === 0 || this.lostAt[depth] !== 0 || this.generation === 0) return false;
+    const { at: start, buffer, view } = writer;
+    if (start + MAX_HEAD_BYTES > writer.chunkEnd) return false;
+    const time = Math.max(now(), this.clock + 1), delta = time - this.clock;
+    if (delta > MAX_PLAIN_DELTA) return false;
+
+    view.setInt32(start + 1, FLAGS_AND_TIMESTAMP_TAG, true);
+    const event = putUint32(buffer, start + 4, delta | 0);
+    view.setInt32(event, WHOLE_END, true);
+    buffer[start] = event + 3 - start;
+    writer.commitPacket(event + 4);
+    this.clock = time;
+    this.depth = depth - 1;
+    return true;
+  }
+
+  /** Returns the position after them, or 0 unless they are all simple and fit. */
+  #putArguments({ keys, values, length }: ArgList, at: number): number {
+    const { writer } = this;
+    if (this.config.filterDebugAnnotations) return at;
+    for (let i = 0; i < length && at !== 0; i++) {
+      const keyId = this.keys.get(keys[i]);
+      if (keyId === undefined || at + SIMPLE_ANNOTATION_BYTES > writer.chunkEnd) return 0;
+      at = putSimpleAnnotation(writer, at, keyId, values[i]);
+    }
+    return at;
   }
 
   /** Writes any event, and returns whether it arrived. */

@@ -93,7 +93,10 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
       lane.open.pop();
       const draft = this.#draft(END, "", time);
       // An earlier end would cut through the slices inside.
-      if (draft.time < lane.latest) [draft.time, draft.explicitTime] = [lane.latest, true];
+      if (draft.time < lane.latest) {
+        draft.time = lane.latest;
+        draft.explicitTime = true;
+      }
       draft.track = lane.track;
       this.addArguments(draft);
       lane.latest = this.#emit(draft) !== 0 ? Math.max(draft.time, draft.writtenTime) : draft.time;
@@ -127,7 +130,7 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
       // A span's id doubles as a flow, which children on other lanes and threads take up.
       out.words(TrackEvent.flowIds, this.span0, this.span1);
       if (parent && this.#linksToParent) out.words(TrackEvent.flowIds, parent.span0, parent.span1);
-      beginSpanInfo(out, this, parent, flags).words(SpanInfo.spanId, this.span0, this.span1);
+      beginSpanInfo(out, this, parent, flags, true);
     } else if (type === INSTANT) {
       beginSpanInfo(out, this, this, flags);
     } else if (isLaneChange) {

@@ -22,6 +22,7 @@ import {
   END,
   type EventOptions,
   type FlowId,
+  INSTANT,
   takeDraft,
 } from "./draft.ts";
 import { EventSequence } from "./event_sequence.ts";
@@ -87,7 +88,7 @@ export class CategoryState implements CategoryLabel {
 
   /** The slots of the sequences that record it now. */
   currentSlots(): number {
-    if (epoch[0] !== this.seenAt) this.#refresh();
+    if (epoch() !== this.seenAt) this.#refresh();
     return this.slots;
   }
 
@@ -116,12 +117,28 @@ export function record(
   const level = drafts.inUse;
   let draft: Draft | undefined;
   try {
-    const slots = category.currentSlots(), solo = category.solo;
-    if (recording.exportsSpans) findForeignManager();
-    const isPlain = solo !== undefined && args === undefined && options === undefined && type > 0;
-    if (slots === 0 || (isPlain && solo.tryPlain(type, category, name as string))) return;
+    const slots = category.currentSlots();
+    if (slots === 0) return;
+    const solo = options === undefined ? category.solo : undefined;
+    const isNamed = type === BEGIN || type === INSTANT;
+    if (isNamed && recording.exportsSpans) findForeignManager();
+    if (solo !== undefined && args === undefined) {
+      if (
+        isNamed
+          ? solo.tryPlain(type, category, name as string, undefined)
+          : type === END && solo.tryPlainEnd()
+      ) return;
+    }
     draft = takeDraft(type === FAILED_END ? END : type, category, "");
     draft.pending = slots;
+    if (solo !== undefined && isNamed && args !== undefined) {
+      draft.args.addAll(args);
+      args = undefined;
+      if (solo.tryPlain(type, category, name as string, draft.args)) {
+        drafts.inUse = level;
+        return;
+      }
+    }
     fill(draft, type, name, args, options);
     emit(draft);
   } catch {

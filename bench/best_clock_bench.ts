@@ -1,0 +1,23 @@
+import { floor, isGranted } from "./cases/case.ts";
+import { apiSpan } from "./cases/otel.ts";
+import { sdkEncoded, sdkUnencoded } from "./cases/sdk.ts";
+import * as subito from "./cases/trace_points.ts";
+import { register } from "./register.ts";
+
+const clock = isGranted("ffi") ? "FFI clock" : "portable clock, as FFI is not permitted";
+
+register(`trace points, ${clock}`, 100_000, {
+  "floor: two performance.now()": floor,
+  "scope": subito.scope,
+  "scope, three arguments": subito.withArguments,
+  "scope, three arguments, varied": subito.variedWithArguments,
+  "data source packet": subito.packet,
+  "async span": subito.span,
+  "bare await": subito.bareAwait,
+});
+
+register(`an OpenTelemetry span with three attributes, ${clock}`, 20_000, {
+  "Subito": apiSpan,
+  "OpenTelemetry SDK, not encoded": sdkUnencoded,
+  "OpenTelemetry SDK, encoded as OTLP": sdkEncoded,
+});

@@ -1,0 +1,9 @@
+import { type Case, runRound } from "./cases/case.ts";
+
+/** Adds a group of benchmarks. Each iteration is `count` operations, and the first is the baseline. */
+export function register(title: string, count: number, cases: Record<string, Case>): void {
+  const group = `${title} (time for ${count.toLocaleString("en")})`;
+  for (const [index, [name, open]] of Object.entries(cases).entries()) {
+    Deno.bench(name, { group, baseline: index === 0 }, (timer) => runRound(open, count, timer));
+  }
+}

@@ -1,0 +1,78 @@
+import { expectAll } from "../cases/case.ts";
+import { median } from "../statistics.ts";
+import { type Figures, runProbe } from "./probe.ts";
+import { type Findings, ratio, rounded } from "./row.ts";
+
+const SMALL = 1_000_000, LARGE = 10_000_000;
+const STARTS = 41;
+
+const megabytes = (bytes: number): string => `${rounded(bytes / 1e6)} MB`;
+
+async function read(reader: string, file: string, count: number): Promise<Figures> {
+  const figures = await runProbe("read_file", [reader, file]);
+  expectAll(figures.slices, count);
+  return figures;
+}
+
+/** Writing a file, and reading it back. */
+export async function files(): Promise<Findings> {
+  const file = await Deno.makeTempFile({ suffix: ".pftrace" });
+  try {
+    const small = await runProbe("write_file", [SMALL, file], ["--deny-ffi"]);
+    const smallRead = await read("summary", file, SMALL);
+    const large = await runProbe("write_file", [LARGE, file], ["--deny-ffi"]);
+    const largeRead = await read("summary", file, LARGE);
+    const theirs = await read("trace_processor", file, LARGE);
+    return {
+      rows: [
+        {
+          label: "a slice in the file",
+          measured: "",
+          result: large.bytes / LARGE,
+          unit: " bytes",
+          target: { atMost: 31 },
+        },
+        ratio("peak memory, writing 10 and 1 million slices", [large.memory, small.memory], "", {
+          atMost: 1.15,
+        }, megabytes),
+        ratio(
+          "peak memory, `summary` of 10 and 1 million",
+          [largeRead.memory, smallRead.memory],
+          "",
+          { atMost: 1.25 },
+          megabytes,
+        ),
+        ratio(
+          "`summary` of 10 million slices",
+          [largeRead.ms * 1e6, theirs.ms * 1e6],
+          "trace processor",
+          { atMost: 1 },
+        ),
+      ],
+    };
+  } finally {
+    await Deno.remove(file);
+  }
+}
+
+/** A program that imports mod.ts and does no more, against an empty one. */
+export async function startUp(): Promise<Findings> {
+  const cwd = await Deno.makeTempDir(), times: number[][] = [[], []];
+  await Deno.writeTextFile(`${cwd}/0.ts`, `import "${import.meta.resolve("../../mod.ts")}";`);
+  await Deno.writeTextFile(`${cwd}/1.ts`, "");
+  for (let run = 0; run < 2 * STARTS; run++) {
+    const start = performance.now();
+    const { success } = new Deno.Command(Deno.execPath(), { args: ["run", `${run % 2}.ts`], cwd })
+      .outputSync();
+    if (!success) throw new Error("A program that only imports has failed");
+    times[run % 2].push((performance.now() - start) * 1e6);
+  }
+  await Deno.remove(cwd, { recursive: true });
+  return {
+    rows: [
+      ratio("importing mod.ts", [median(times[0]), median(times[1])], "empty run", {
+        atMost: 1.25,
+      }),
+    ],
+  };
+}

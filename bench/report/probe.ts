@@ -1,0 +1,55 @@
+/** What a probe prints: one line of JSON. */
+export type Figures = Record<string, number>;
+
+/** A script of bench/probes/, running in a process of its own. */
+export class Probe implements AsyncDisposable {
+  readonly #name: string;
+  readonly #child: Deno.ChildProcess;
+  readonly #input: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #output: ReadableStreamDefaultReader<string>;
+
+  constructor(
+    name: string,
+    args: unknown[],
+    flags: string[] = [],
+    env: Record<string, string> = {},
+  ) {
+    const script = import.meta.resolve(`../probes/${name}.ts`);
+    this.#name = name;
+    this.#child = new Deno.Command(Deno.execPath(), {
+      args: ["run", "--quiet", "-A", ...flags, script, ...args.map(String)],
+      env,
+      stdin: "piped",
+      stdout: "piped",
+    }).spawn();
+    this.#input = this.#child.stdin.getWriter();
+    this.#output = this.#child.stdout.pipeThrough(new TextDecoderStream()).getReader();
+  }
+
+  /** Waits for its next line. */
+  async read(): Promise<Figures> {
+    let line = "";
+    while (!line.endsWith("\n")) {
+      const { value } = await this.#output.read();
+      if (value === undefined) throw new Error(`The probe ${this.#name} has failed`);
+      line += value;
+    }
+    return JSON.parse(line);
+  }
+
+  /** Tells it to go on, and waits for its next line. */
+  async step(): Promise<Figures> {
+    await this.#input.write(Uint8Array.of(0));
+    return await this.read();
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.#child[Symbol.asyncDispose]();
+  }
+}
+
+/** Runs a probe that prints once. */
+export async function runProbe(name: string, args: unknown[], flags?: string[]): Promise<Figures> {
+  await using probe = new Probe(name, args, flags);
+  return await probe.read();
+}

@@ -1,0 +1,54 @@
+import type { AsyncLocalStorage } from "node:async_hooks";
+import { builtin } from "./builtin.ts";
+import { asyncContextCore } from "./deno_internals.ts";
+
+/** A value that follows `await`, timers and callbacks, as that of an AsyncLocalStorage does. */
+export interface AsyncSlot<Value> {
+  getStore(): Value | undefined;
+  run<A, T>(value: Value, work: (argument: A) => T, argument: A): T;
+}
+
+const KEY = Symbol("Subito's context");
+
+/** Deno's async context is an object with a property for each variable. This one has only ours. */
+class Frame {
+  declare readonly [KEY]: unknown;
+
+  constructor(value: unknown) {
+    this[KEY] = value;
+  }
+}
+
+/**
+ * Makes this thread's one slot. It goes straight to the context under AsyncLocalStorage where it
+ * can: `run` then takes 10 ns in place of 200, and leaves no WeakMap entry for the collector.
+ */
+export function makeAsyncSlot<Value>(): AsyncSlot<Value> {
+  const core = asyncContextCore();
+  if (core === undefined) {
+    let storage: AsyncLocalStorage<Value> | undefined;
+    return {
+      getStore: () => storage?.getStore(),
+      run: (value, work, argument) =>
+        (storage ??= new (builtin("node:async_hooks").AsyncLocalStorage)<Value>()).run(
+          value,
+          work,
+          argument,
+        ),
+    };
+  }
+  const { getAsyncContext, setAsyncContext } = core;
+  return {
+    getStore: () => (getAsyncContext() as Frame | undefined)?.[KEY] as Value | undefined,
+    run(value, work, argument) {
+      const outer = getAsyncContext();
+      const isShared = outer !== undefined && !(outer instanceof Frame);
+      setAsyncContext(isShared ? { ...outer, [KEY]: value } : new Frame(value));
+      try {
+        return work(argument);
+      } finally {
+        setAsyncContext(outer);
+      }
+    },
+  };
+}
