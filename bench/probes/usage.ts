@@ -12,8 +12,10 @@ export function threadCpu(): number {
   return 1000 * (user + system);
 }
 
+/** On Linux, `maxRSS` would count the memory that the parent process had. */
 export function peakMemory(): number {
-  return 1024 * process.resourceUsage().maxRSS;
+  if (Deno.build.os !== "linux") return 1024 * process.resourceUsage().maxRSS;
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync("/proc/self/status"))![1]);
 }
 
 /** Answers the report, and resolves when that says to go on. */

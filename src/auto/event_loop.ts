@@ -1,4 +1,4 @@
-import { everyInBackground } from "../platform/timers.ts";
+import { everyInBackground, ownTimers } from "../platform/timers.ts";
 import type { TracePoints } from "../track_event/category.ts";
 import { counterTrack, threadTrack } from "../track_event/track.ts";
 import { patch, type Undo, undoAll } from "./patch.ts";
@@ -8,6 +8,7 @@ const DELAY_PERIOD_MS = 100;
 
 /** Records each run of a timer's callback as a slice. */
 export function instrumentTimers(category: TracePoints): Undo {
+  ownTimers();
   return undoAll(
     (["setTimeout", "setInterval"] as const).map((name) =>
       patch(globalThis, name, (original) =>

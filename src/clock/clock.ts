@@ -11,13 +11,11 @@
  * @module
  */
 
-import {
-  CLOCK_BOOTTIME,
-  CLOCK_THREAD_CPUTIME_ID,
-  type Linux,
-  openLinux,
-  readLinuxClock,
-} from "./linux.ts";
+import * as linuxClock from "./linux.ts";
+import type { Linux } from "./linux.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { CLOCK_BOOTTIME, CLOCK_THREAD_CPUTIME_ID, openLinux, readLinuxClock } = linuxClock;
 
 /** The portable clock starts here, which leaves room for explicit timestamps in the past. */
 const PORTABLE_START_NS = 86_400e9;
@@ -45,11 +43,19 @@ export function startClock(): void {
   shift = linux ? 0 : PORTABLE_START_NS;
 }
 
+/** A number that a function returns is allocated unless the function is inlined, as `now` is. */
+const reading = new Float64Array(1);
+
+function readClock(): void {
+  reading[0] = linux !== undefined
+    ? readLinuxClock(linux, CLOCK_BOOTTIME, shift)
+    : Math.floor(performanceNow() * 1e6 + shift);
+}
+
 /** The time on the trace clock. */
 export function now(): number {
-  return linux !== undefined
-    ? readLinuxClock(linux, CLOCK_BOOTTIME) + shift
-    : Math.floor(performanceNow() * 1e6) + shift;
+  readClock();
+  return reading[0];
 }
 
 /** Whether this thread reads CLOCK_BOOTTIME as it is. */
@@ -59,7 +65,7 @@ export function isBootTime(): boolean {
 
 /** The CPU time that this thread has used, where it can be read. */
 export function threadTime(): number | undefined {
-  return linux && readLinuxClock(linux, CLOCK_THREAD_CPUTIME_ID);
+  return linux && readLinuxClock(linux, CLOCK_THREAD_CPUTIME_ID, 0);
 }
 
 /** The kernel's id of this thread, where it can be read. */

@@ -3,8 +3,12 @@ import { check, checkOptions, FUNCTION, TEXT } from "../platform/options.ts";
 import { messageOf, quote } from "../platform/text.ts";
 import { warnOnce } from "../platform/warn.ts";
 import { addToCatalog, TRACK_EVENT } from "../runtime/catalog.ts";
-import { epoch, type Instance, observeInstances, syncInstances } from "./instances.ts";
+import * as instanceTable from "./instances.ts";
+import type { Instance } from "./instances.ts";
 import { type DataSourceInstance, SourceSequence, type TraceContext } from "./source_sequence.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { epoch, observeInstances, syncInstances } = instanceTable;
 
 /**
  * Options for {@linkcode dataSource}. The callbacks run on each thread that has defined the data

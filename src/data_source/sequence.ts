@@ -43,8 +43,11 @@ export abstract class Sequence {
   writer!: TraceWriter;
   /** Set when a stack overflow has interrupted a write. It is a field, as a call could overflow. */
   torn = false;
-  /** The time of the last packet on the incremental clock, in units of `timeUnit`. */
-  protected clock = 0;
+  /**
+   * The time of the last packet on the incremental clock, in units of `timeUnit`. A field that starts
+   * as a fraction holds later numbers without allocating them.
+   */
+  protected clock = 0.5;
   /** Nanoseconds in a unit of the sequence's clocks. */
   protected timeUnit = 1;
   protected stateEntries = 0;

@@ -1,12 +1,17 @@
-import { now } from "../clock/clock.ts";
+import * as clock from "../clock/clock.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { TracePacket } from "../generated/trace.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
-import { putLongVarint, tag, VARINT } from "../protozero/wire.ts";
+import * as wire from "../protozero/wire.ts";
 import type { Instance } from "./instances.ts";
 import { Sequence } from "./sequence.ts";
-import { writing } from "./typed_data.ts";
+import * as typedData from "./typed_data.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { now } = clock;
+const { putLongVarint, tag, VARINT } = wire;
+const { writing } = typedData;
 
 const TIMESTAMP_TAG = tag(TracePacket.timestamp, VARINT);
 

@@ -21,6 +21,7 @@ import {
 } from "../reader/event.ts";
 import { type Attributed, putArgument, putAttribute, toJson } from "./attributes.ts";
 import { FlowLinks } from "./flow_links.ts";
+import { OpenSpans } from "./open_spans.ts";
 import { addNanos, type HrTime, type PointData, type Scope, SpanData } from "./span_data.ts";
 import { SpanInfo } from "./span_info.ts";
 
@@ -42,8 +43,7 @@ export class SpanMapper {
   readonly #onPoint: ((point: PointData) => void) | undefined;
   readonly #flows: FlowLinks;
   readonly #info = new SpanInfo();
-  /** Open async spans, by the low word of their id. */
-  readonly #open = new Map<number, SpanData>();
+  readonly #open = new OpenSpans();
   readonly #scopes = new BoundedMap<string, Scope>(MAX_SCOPES);
   #lastScope: Scope = { name: "" };
   /** For a trace with no wall clock: its first event counts as the present. */
@@ -80,11 +80,11 @@ export class SpanMapper {
 
   #begin(event: EventRecord, info: SpanInfo): void {
     if (info.flags & LANE_CHANGE) {
-      const moved = this.#find(info.span0, info.span1);
+      const moved = this.#open.find(info.span0, info.span1);
       if (moved) return void (event.attachment = moved);
     }
     const span = event.attachment = this.#start(event, info);
-    if (info.hasSpanId) this.#open.set(span.span1, span);
+    if (info.hasSpanId) this.#open.add(span);
   }
 
   #start(event: EventRecord, info: SpanInfo): SpanData {
@@ -102,7 +102,9 @@ export class SpanMapper {
     } else {
       if (thread) span.attributes.push("thread.id", thread.tid);
       if (thread?.name) span.attributes.push("thread.name", thread.name);
-      this.#addArguments(span, event, event.readArgs([]), this.#limits.attributeCountLimit);
+      if (event.traits & (HAS_ARGS | HAS_TYPED_DATA)) {
+        this.#addArguments(span, event, event.readArgs([]), this.#limits.attributeCountLimit);
+      }
     }
     if (event.traits >= (info.hasSpanId ? 2 : 1) * ONE_FLOW) this.#flows.note(span, event);
     return span;
@@ -110,8 +112,16 @@ export class SpanMapper {
 
   /** Gives a span its ids, its parent and its flags. */
   #identify(span: SpanData, event: EventRecord, info: SpanInfo): void {
-    if (info.hasSpanId) [span.span0, span.span1] = [info.span0, info.span1];
-    else span.derive(this.#keyOf(event), Number(event.scope.timeline.origin) + event.timestamp);
+    if (info.hasSpanId) {
+      span.span0 = info.span0;
+      span.span1 = info.span1;
+    } else {
+      const { origin } = event.scope.timeline;
+      span.derive(
+        this.#keyOf(event),
+        origin === 0n ? event.timestamp : Number(origin) + event.timestamp,
+      );
+    }
     const outer = event.enclosing?.attachment as SpanData | undefined;
     if (info.hasTrace) {
       span.copyTrace(info);
@@ -148,7 +158,7 @@ export class SpanMapper {
   #end(event: EventRecord, info: SpanInfo): void {
     if (info.flags & LANE_CHANGE) return;
     const span = event.begin!.attachment as SpanData;
-    if (this.#open.get(span.span1) === span) this.#open.delete(span.span1);
+    this.#open.delete(span);
     if (info.name !== undefined) span.name = info.name;
     span.statusCode = info.statusCode;
     span.statusMessage = info.statusMessage;
@@ -180,7 +190,7 @@ export class SpanMapper {
   #instant(event: EventRecord, info: SpanInfo): void {
     if (info.flags & FOREIGN) return;
     const span = info.hasTrace
-      ? this.#find(info.parent0, info.parent1)
+      ? this.#open.find(info.parent0, info.parent1)
       : event.enclosing?.attachment as SpanData | undefined;
     const isFull = span !== undefined && (span.flags & OTEL_API) === 0 &&
       (span.events?.length ?? 0) >= this.#limits.eventCountLimit;
@@ -259,11 +269,6 @@ export class SpanMapper {
   #dropOldestEvents(span: SpanData, count: number): void {
     span.events?.splice(0, count);
     span.droppedEvents += count;
-  }
-
-  #find(high: number, low: number): SpanData | undefined {
-    const span = this.#open.get(low);
-    return span?.span0 === high ? span : undefined;
   }
 
   #scopeOf(name: string, version: string, schemaUrl: string): Scope {

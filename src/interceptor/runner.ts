@@ -3,7 +3,12 @@ import { messageOf, quote } from "../platform/text.ts";
 import { settlesWithin } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
 import { TraceReader } from "../reader/trace_reader.ts";
-import type { Interceptor, InterceptorStats, SequenceContext } from "./interceptor.ts";
+import {
+  type BuiltInInterceptor,
+  type InterceptorStats,
+  type SequenceContext,
+  TRAITS,
+} from "./interceptor.ts";
 
 /** The sequences whose state is kept. Those that have been quiet longest go first. */
 const MAX_SEQUENCES = 8192;
@@ -12,12 +17,12 @@ const GRACE_MS = 250;
 
 /** Feeds framed packets to one interceptor, and keeps its failures from everything else. */
 export class InterceptorRunner {
-  readonly #interceptor: Interceptor;
+  readonly #interceptor: BuiltInInterceptor;
   readonly #reader: TraceReader;
   readonly #contexts = new BoundedMap<number, SequenceContext<unknown>>(MAX_SEQUENCES);
   #error: string | undefined;
 
-  constructor(interceptor: Interceptor) {
+  constructor(interceptor: BuiltInInterceptor) {
     this.#interceptor = interceptor;
     this.#reader = new TraceReader({
       live: true,
@@ -40,6 +45,10 @@ export class InterceptorRunner {
 
   get #name(): string {
     return this.#interceptor.name ?? "interceptor";
+  }
+
+  get isCatchingUp(): boolean {
+    return this.#interceptor[TRAITS]?.isCatchingUp?.() ?? false;
   }
 
   start(): Promise<unknown> {

@@ -6,7 +6,14 @@
 
 import type { HrTime, LinkData, PointData, SpanData } from "../export/span_data.ts";
 import type { SpanIds } from "../format/ids.ts";
-import {
+import * as otlp from "../generated/otlp.ts";
+import { SpanInfoFlag } from "../generated/subito.ts";
+import type { HeapWriter } from "../protozero/heap_writer.ts";
+import * as wire from "../protozero/wire.ts";
+import type { Pairs } from "../reader/annotations.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const {
   AnyValue,
   ArrayValue,
   Gauge,
@@ -20,14 +27,13 @@ import {
   SpanFlags,
   SpanLink,
   Status,
-} from "../generated/otlp.ts";
-import { SpanInfoFlag } from "../generated/subito.ts";
-import type { HeapWriter } from "../protozero/heap_writer.ts";
-import { DELIMITED, isInt64, tag } from "../protozero/wire.ts";
-import type { Pairs } from "../reader/annotations.ts";
+} = otlp;
+const { DELIMITED, isInt64, putFixed64, putUint32, putUtf8, tag, VARINT } = wire;
 
 /** The units that Perfetto knows, as OpenTelemetry spells them. */
 const UNITS = new Map([["bytes", "By"], ["count", "1"]]);
+
+const MAX_SMALL_SIZE = 0x7f;
 
 /** Writes a span as an item of its scope. */
 export function writeSpan(out: HeapWriter, span: SpanData): void {
@@ -48,10 +54,15 @@ export function writeSpan(out: HeapWriter, span: SpanData): void {
   if (span.links !== undefined) { for (const link of span.links) writeLink(out, link); }
   if (span.droppedEvents > 0) out.int(Span.droppedEventsCount, span.droppedEvents);
   if (span.droppedLinks > 0) out.int(Span.droppedLinksCount, span.droppedLinks);
-  out.begin(Span.status);
-  if (span.statusCode !== 0) out.int(Status.code, span.statusCode);
-  if (span.statusMessage !== "") out.string(Status.message, span.statusMessage);
-  out.end().fixed32(
+  if (span.statusCode !== 0) {
+    out.begin(Span.status).int(Status.code, span.statusCode).string(
+      Status.message,
+      span.statusMessage,
+    ).end();
+  } else {
+    out.string(Span.status, ""); // An empty message, as the SDK sends.
+  }
+  out.fixed32(
     Span.flags,
     flagsOf(span.flags, (span.flags & SpanInfoFlag.REMOTE_PARENT) !== 0),
   ).end();
@@ -68,11 +79,40 @@ export function writePoint(out: HeapWriter, { name, unit, time, value }: PointDa
 /** In every message that has attributes, the count of dropped ones is the next field. */
 export function writeAttributes(out: HeapWriter, field: number, pairs: Pairs, dropped = 0): void {
   for (let at = 0; at < pairs.length; at += 2) {
-    out.begin(field).string(KeyValue.key, pairs[at] as string);
-    writeValue(out.begin(KeyValue.value), pairs[at + 1]);
+    const key = pairs[at] as string, value = pairs[at + 1];
+    if (writeSmallAttribute(out, field, key, value)) continue;
+    writeValue(out.begin(field).string(KeyValue.key, key).begin(KeyValue.value), value);
     out.end().end();
   }
   if (dropped > 0) out.int(field + 1, dropped);
+}
+
+/** Writes an attribute whose four sizes are one byte each, or returns `false`. */
+function writeSmallAttribute(out: HeapWriter, field: number, key: string, value: unknown): boolean {
+  const chars = key.length + (typeof value === "string" ? value.length : 0);
+  if (chars > MAX_SMALL_SIZE) return false;
+  const start = out.room(3 * chars + 16), { buffer } = out;
+  const keyEnd = putUtf8(buffer, start + 4, key), any = keyEnd + 2;
+  let end: number;
+  if (typeof value === "string") {
+    buffer[any] = tag(AnyValue.stringValue, DELIMITED);
+    end = putUtf8(buffer, any + 2, value);
+    buffer[any + 1] = end - any - 2;
+  } else if (typeof value === "boolean" || (typeof value === "number" && value >>> 0 === value)) {
+    buffer[any] = tag(typeof value === "boolean" ? AnyValue.boolValue : AnyValue.intValue, VARINT);
+    end = putUint32(buffer, any + 1, value === true ? 1 : value || 0);
+  } else {
+    return false;
+  }
+  if (end - start - 2 > MAX_SMALL_SIZE) return false;
+  buffer[start] = tag(field, DELIMITED);
+  buffer[start + 1] = end - start - 2;
+  buffer[start + 2] = tag(KeyValue.key, DELIMITED);
+  buffer[start + 3] = keyEnd - start - 4;
+  buffer[keyEnd] = tag(KeyValue.value, DELIMITED);
+  buffer[keyEnd + 1] = end - any;
+  out.at = end;
+  return true;
 }
 
 function writeValue(out: HeapWriter, value: unknown): void {
@@ -146,5 +186,6 @@ function writeTime(out: HeapWriter, field: number, time: HrTime): void {
   const upper = Math.floor(time[0] / 2 ** 16) * 1e9;
   const carried = Math.floor(upper / 2 ** 16);
   const lower = (upper - carried * 2 ** 16) * 2 ** 16 + (time[0] & 0xffff) * 1e9 + time[1];
-  out.words(field, carried + Math.floor(lower / 2 ** 32) | 0, lower | 0);
+  const at = out.room(9);
+  out.at = putFixed64(out.view, at, field, carried + Math.floor(lower / 2 ** 32) | 0, lower | 0);
 }

@@ -32,6 +32,7 @@ export class OtlpInterceptor implements BuiltInInterceptor {
     this[TRAITS] = {
       recipe: { module: import.meta.url, options: settings },
       exportRatio: settings.traces && settings.sampling.ratio,
+      isCatchingUp: () => this.#signals.some(({ sender }) => sender.isCatchingUp),
     };
   }
 

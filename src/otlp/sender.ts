@@ -10,6 +10,9 @@ const LAST_BACKOFF_MS = 5000;
 /** A batch that has failed for this long is given up. */
 const MAX_RETRY_MS = 300_000;
 
+/** A backend that answers this promptly is worth a pause in the draining, up to the second limit. */
+const PROMPT_MS = 30, MAX_PAUSE_MS = 250;
+
 interface Batch {
   readonly body: Uint8Array<ArrayBuffer>;
   readonly count: number;
@@ -35,11 +38,21 @@ export class Sender {
   /** Until when the backend has asked for quiet. */
   #quietUntil = 0;
   #deadline = Infinity;
+  #addedAt = 0;
+  #answeredAt = 0;
 
   /** @param what The items, as a message names them. */
   constructor(readonly destination: Destination, readonly what: string) {}
 
+  /** Whether batches wait for this thread, and not for the backend. */
+  get isCatchingUp(): boolean {
+    const now = performance.now();
+    return this.#queue.length > 0 && this.#failures === 0 && now - this.#addedAt < MAX_PAUSE_MS &&
+      now - Math.max(this.#addedAt, this.#answeredAt) < PROMPT_MS;
+  }
+
   add(body: Uint8Array<ArrayBuffer>, count: number): void {
+    this.#addedAt = performance.now();
     if (this.destination.gzip) {
       body = new Uint8Array(builtin("node:zlib").gzipSync(body, { level: 1 }));
     }
@@ -81,6 +94,7 @@ export class Sender {
       this.#underWay++;
       post(this.destination, batch.body, batch.count, this.#abort.signal).then((outcome) => {
         this.#underWay--;
+        this.#answeredAt = performance.now();
         this.#settle(batch, outcome);
         this.#pump();
       });

@@ -1,11 +1,13 @@
-import {
+import * as wire from "./wire.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const {
   DELIMITED,
   FIXED32,
   FIXED64,
   MAX_SCALAR_BYTES,
   putUint32,
   putUtf8,
-  putUtf8Slowly,
   putVarint,
   putWords,
   SHORT_STRING,
@@ -13,7 +15,7 @@ import {
   sizeWord,
   tag,
   VARINT,
-} from "./wire.ts";
+} = wire;
 
 /** Writes the fields of a protobuf message, by number, straight to where they are stored. */
 export interface ProtoWriter {
@@ -39,8 +41,6 @@ export interface ProtoWriter {
 
 /** How deep messages may nest. */
 export const MAX_NESTING = 112;
-/** Above this length, the platform's encoder beats a loop. */
-const LOOPED_STRING = 80;
 
 const encoder = new TextEncoder();
 
@@ -151,7 +151,7 @@ export abstract class MessageWriter implements ProtoWriter {
       return this.bytes(field, encoder.encode(value));
     }
     const sizeAt = this.#tag(field, DELIMITED, 0), start = sizeAt + SIZE_BYTES;
-    this.at = (value.length > LOOPED_STRING ? putUtf8Slowly : putUtf8)(this.buffer, start, value);
+    this.at = putUtf8(this.buffer, start, value);
     this.view.setInt32(sizeAt, sizeWord(this.at - start), true);
     return this;
   }

@@ -1,4 +1,7 @@
-import { DELIMITED, FIXED32, FIXED64, VARINT } from "./wire.ts";
+import * as wire from "./wire.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { DELIMITED, FIXED32, FIXED64, VARINT } = wire;
 
 /** Thrown for bytes that are no protobuf message. */
 export class MalformedProtoError extends Error {
@@ -6,8 +9,8 @@ export class MalformedProtoError extends Error {
 }
 
 const EMPTY = new Uint8Array(0);
-/** Up to this size, a loop beats the platform's decoder. */
-const LOOPED_STRING = 12;
+/** An array for each length up to which a loop beats the platform's decoder. */
+const SHORT_TEXTS = Array.from({ length: 48 }, (_, length) => Array.from({ length }, () => 0));
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const words = new Int32Array(2);
 const doubles = new Float64Array(words.buffer);
@@ -64,7 +67,25 @@ export class ProtoReader {
 
   /** Moves to the next field, if there is one. */
   next(): boolean {
-    if (this.at >= this.end) return false;
+    const { buffer, at, end } = this;
+    if (at >= end) return false;
+    // Most fields are a number or a size of one byte, after a tag of one byte.
+    if (at + 2 > end) return this.#anyField();
+    const tag = buffer[at], value = buffer[at + 1], wireType = tag & 7;
+    if ((tag | value) >= 0x80 || tag < 8 || (wireType & ~DELIMITED) !== VARINT) {
+      return this.#anyField();
+    }
+    this.field = tag >> 3;
+    this.wireType = wireType;
+    this.low = value;
+    this.high = 0;
+    this.start = at + 2;
+    this.at = wireType === VARINT ? at + 2 : at + 2 + value;
+    if (this.at > end) throw overrun();
+    return true;
+  }
+
+  #anyField(): true {
     this.varint();
     this.field = this.low >>> 3;
     const wireType = this.wireType = this.low & 7;
@@ -98,19 +119,28 @@ export class ProtoReader {
       this.low = first;
       this.high = 0;
       this.at++;
+    } else if (this.at + 1 < this.end && this.buffer[this.at + 1] < 0x80) {
+      this.low = first & 0x7f | this.buffer[this.at + 1] << 7;
+      this.high = 0;
+      this.at += 2;
     } else {
       this.#longVarint();
     }
   }
 
   #longVarint(): void {
-    let low = 0, high = 0, at = this.at;
-    for (let shift = 0, byte = 0x80; byte >= 0x80; shift += 7) {
-      if (at >= this.end || shift > 63) throw overrun();
-      byte = this.buffer[at++];
-      if (shift < 32) low |= (byte & 0x7f) << shift;
+    const { buffer, end } = this;
+    let low = 0, high = 0, at = this.at, byte = 0x80;
+    for (let shift = 0; byte >= 0x80 && shift < 32; shift += 7) {
+      if (at >= end) throw overrun();
+      byte = buffer[at++];
+      low |= (byte & 0x7f) << shift;
       if (shift === 28) high = (byte & 0x7f) >>> 4;
-      else if (shift > 28) high |= (byte & 0x7f) << shift - 32;
+    }
+    for (let shift = 3; byte >= 0x80; shift += 7) {
+      if (at >= end || shift > 31) throw overrun();
+      byte = buffer[at++];
+      high |= (byte & 0x7f) << shift;
     }
     this.low = low;
     this.high = high;
@@ -152,6 +182,7 @@ export class ProtoReader {
 
   /** The value as a number where that is exact, and as a bigint where not. */
   exact(signed: boolean): number | bigint {
+    if (this.high === 0 && this.low >= 0) return this.low;
     const value = signed ? this.int() : this.uint();
     if (Number.isSafeInteger(value)) return value;
     return signed ? BigInt.asIntN(64, this.bigUint()) : this.bigUint();
@@ -178,13 +209,13 @@ export class ProtoReader {
   }
 
   string(): string {
-    if (this.at - this.start > LOOPED_STRING) return decoder.decode(this.bytes());
-    let text = "";
-    for (let at = this.start; at < this.at; at++) {
-      if (this.buffer[at] > 0x7f) return decoder.decode(this.bytes());
-      text += String.fromCharCode(this.buffer[at]);
+    const { buffer, start } = this, length = this.at - start;
+    if (length >= SHORT_TEXTS.length) return decoder.decode(this.bytes());
+    const units = SHORT_TEXTS[length];
+    for (let i = 0; i < length; i++) {
+      if ((units[i] = buffer[start + i]) > 0x7f) return decoder.decode(this.bytes());
     }
-    return text;
+    return String.fromCharCode.apply(undefined, units);
   }
 }
 

@@ -19,6 +19,9 @@ export const MAX_SCALAR_BYTES = 15;
 /** The UTF-8 of a string this long still has a one-byte size. */
 export const SHORT_STRING = 40;
 
+/** Above this length, the platform's encoder beats a loop. */
+const LOOPED_STRING = 64;
+
 export function tag(field: number, wireType: number): number {
   return field * 8 + wireType;
 }
@@ -28,6 +31,17 @@ export function putUint32(buffer: Uint8Array, at: number, value: number): number
   for (; value > 0x7f; value >>>= 7) buffer[at++] = value | 0x80;
   buffer[at] = value;
   return at + 1;
+}
+
+/**
+ * As {@linkcode putUint32}, and may spoil the byte after it. It has no branch between one byte and
+ * two, which ids and time deltas would make unpredictable.
+ */
+export function putSmallVarint(view: DataView, at: number, value: number): number {
+  for (; value > 0x3fff; value >>>= 7) view.setUint8(at++, value | 0x80);
+  const isWide = 0x7f - value >>> 31;
+  view.setUint16(at, value & 0x7f | isWide << 7 | value >> 7 << 8, true);
+  return at + 1 + isWide;
 }
 
 /** Writes a 64-bit integer given as two words. */
@@ -73,9 +87,16 @@ export function sizeWord(size: number): number {
     0x808080;
 }
 
+/** Writes a size below 2^14 in two bytes, whatever its value. */
+export function putShortSize(view: DataView, at: number, size: number): void {
+  view.setUint16(at, size & 0x7f | 0x80 | (size & 0x3f80) << 1, true);
+}
+
 /** Writes UTF-8, in up to three bytes for each code unit. A lone surrogate becomes U+FFFD. */
 export function putUtf8(buffer: Uint8Array, at: number, text: string): number {
-  for (let i = 0; i < text.length; i++) {
+  const { length } = text;
+  if (length > LOOPED_STRING) return putUtf8Slowly(buffer, at, text);
+  for (let i = 0; i < length; i++) {
     const unit = text.charCodeAt(i);
     if (unit > 0x7f) return putUtf8Slowly(buffer, at, text.slice(i));
     buffer[at++] = unit;
@@ -85,8 +106,7 @@ export function putUtf8(buffer: Uint8Array, at: number, text: string): number {
 
 const encoder = new TextEncoder();
 
-/** As {@linkcode putUtf8}, through a call that costs as much as 80 turns of its loop. */
-export function putUtf8Slowly(buffer: Uint8Array, at: number, text: string): number {
+function putUtf8Slowly(buffer: Uint8Array, at: number, text: string): number {
   return at + encoder.encodeInto(text, buffer.subarray(at, at + 3 * text.length)).written;
 }
 

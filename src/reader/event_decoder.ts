@@ -1,5 +1,5 @@
 import { SPAN_FIELD } from "../generated/subito.ts";
-import { BuiltinClock, InternedData, TrackEvent } from "../generated/trace.ts";
+import * as trace from "../generated/trace.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
 import { FIXED64, VARINT } from "../protozero/wire.ts";
 import {
@@ -14,6 +14,9 @@ import {
 import { applyLegacy } from "./legacy_events.ts";
 import type { SequenceState } from "./sequence_state.ts";
 import type { TrackKey, TrackState, TrackTable } from "./tracks.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { BuiltinClock, InternedData, TrackEvent } = trace;
 
 /** By the number of TrackEvent.Type. */
 const TYPES: readonly (TraceEvent["type"] | undefined)[] = [

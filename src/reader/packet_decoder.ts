@@ -1,10 +1,4 @@
-import {
-  ExtensionDescriptor,
-  TracePacket,
-  TracePacketSequenceFlags,
-  TraceStats,
-  TraceStatsBufferStats,
-} from "../generated/trace.ts";
+import * as trace from "../generated/trace.ts";
 import { BoundedMap } from "../platform/bounded_map.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
 import { Timeline } from "./clocks.ts";
@@ -15,6 +9,15 @@ import { inflatePackets, PacketSplitter } from "./packet_splitter.ts";
 import { Schemas } from "./schemas.ts";
 import { SequenceState } from "./sequence_state.ts";
 import { readThread, type TrackTable } from "./tracks.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const {
+  ExtensionDescriptor,
+  TracePacket,
+  TracePacketSequenceFlags,
+  TraceStats,
+  TraceStatsBufferStats,
+} = trace;
 
 /** What a reader has seen of a trace, and what it could not use. */
 export interface ReadStats {

@@ -82,6 +82,7 @@ export class SlicePairer {
     }
     const begin = index === open.length - 1 ? open.pop()! : open.splice(index, 1)[0];
     begin.isOpen = false;
+    if (this.#fresh.at(-1) === begin) this.#fresh.pop();
     this.#openSlices--;
     end.begin = begin;
     end.name = begin.name;

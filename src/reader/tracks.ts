@@ -94,21 +94,23 @@ export class TrackState implements TraceTrack {
   }
 
   get process(): TraceProcess | undefined {
-    return this.#nearest((track) => track.ownProcess);
+    return this.#nearest(hasProcess)?.ownProcess;
   }
 
   get thread(): TraceThread | undefined {
-    return this.ownThread ?? this.#nearest((track) => track.ownThread);
+    return this.#nearest(hasThread)?.ownThread;
   }
 
-  #nearest<T>(pick: (track: TrackState) => T | undefined): T | undefined {
-    let found = pick(this);
-    for (let up = this.parent, steps = 0; !found && up && steps < MAX_ANCESTORS; steps++) {
-      [found, up] = [pick(up), up.parent];
+  #nearest(has: (track: TrackState) => boolean): TrackState | undefined {
+    if (has(this)) return this;
+    for (let up = this.parent, steps = 0; up && steps < MAX_ANCESTORS; steps++, up = up.parent) {
+      if (has(up)) return up;
     }
-    return found;
   }
 }
+
+const hasProcess = (track: TrackState): boolean => track.ownProcess !== undefined;
+const hasThread = (track: TrackState): boolean => track.ownThread !== undefined;
 
 /** The tracks of a trace. Those that have not been used for long are forgotten. */
 export class TrackTable {

@@ -3,7 +3,10 @@ import { Amendment } from "../generated/subito.ts";
 import { TracePacket } from "../generated/trace.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
-import { putUint32, tag, VARINT } from "../protozero/wire.ts";
+import * as wire from "../protozero/wire.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { DELIMITED, putUint32, tag, VARINT } = wire;
 
 /** A packet that ended with a field of Amendment. */
 export interface Instruction {
@@ -44,6 +47,7 @@ const SEQUENCE_TAG = tag(TracePacket.trustedPacketSequenceId, VARINT);
 const OVERHEAD_BYTES = 16;
 /** Up to this size, copying words in a loop beats making a subarray. */
 const LOOPED_COPY = 256;
+const MAX_VARINT_BYTES = 10;
 const KEPT_CAPACITY = 1 << 20;
 
 const fields = new ProtoReader();
@@ -68,8 +72,9 @@ export class Batch extends HeapWriter {
    */
   add(source: Uint8Array, view: DataView, start: number, end: number, sequenceId: number): void {
     let instruction = 0;
-    fields.reset(source, start, end);
-    for (let fieldStart = start; fields.next(); fieldStart = fields.at) {
+    let fieldStart = skipOrdinaryFields(source, start, end);
+    if (fieldStart < end) fields.reset(source, fieldStart, end);
+    for (; fieldStart < end && fields.next(); fieldStart = fields.at) {
       const kind = fields.field < FIELD_KINDS.length ? FIELD_KINDS[fields.field] : 0;
       if (kind === 0) continue;
       if (kind === FORBIDDEN || fields.at < end || fieldStart - start < AMENDED_BYTES) {
@@ -84,9 +89,7 @@ export class Batch extends HeapWriter {
     buffer[frame] = PACKET_TAG;
     const body = putUint32(buffer, frame + 1, size + 1 + varintBytes(sequenceId));
     if (size > LOOPED_COPY) buffer.set(source.subarray(start, end), body);
-    else {for (let i = 0; i < size; i += 4) {
-        this.view.setInt32(body + i, view.getInt32(start + i, true), true);
-      }}
+    else copyWords(view, start, this.view, body, size);
     buffer[body + size] = SEQUENCE_TAG;
     this.at = putUint32(buffer, body + size + 1, sequenceId);
     this.packets++;
@@ -103,6 +106,38 @@ export class Batch extends HeapWriter {
   }
 }
 
+/**
+ * Returns where the first field is that needs a closer look. This is the service's inner loop, and
+ * takes a third of the time of a ProtoReader.
+ */
+function skipOrdinaryFields(source: Uint8Array, at: number, end: number): number {
+  while (at < end) {
+    let next = at + 1, key = source[at];
+    if (key >= 0x80) key = key & 0x7f | source[next++] << 7;
+    if (key < 8 || key >> 3 >= FIELD_KINDS.length || FIELD_KINDS[key >> 3] !== 0) break;
+    if ((key & 7) === VARINT) {
+      while (next < end && source[next] >= 0x80) next++;
+      if (next++ - at > MAX_VARINT_BYTES) break;
+    } else if ((key & 7) === DELIMITED) {
+      let size = 0, byte = 0x80;
+      for (let shift = 0; byte >= 0x80 && shift < 28 && next < end; shift += 7) {
+        size |= ((byte = source[next++]) & 0x7f) << shift;
+      }
+      if (byte >= 0x80) break;
+      next += size;
+    } else {
+      break;
+    }
+    if (next > end) break;
+    at = next;
+  }
+  return at;
+}
+
 function varintBytes(value: number): number {
   return value < 0x80 ? 1 : Math.ceil((32 - Math.clz32(value)) / 7);
+}
+
+function copyWords(from: DataView, start: number, to: DataView, at: number, size: number): void {
+  for (let i = 0; i < size; i += 4) to.setInt32(at + i, from.getInt32(start + i, true), true);
 }

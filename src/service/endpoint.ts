@@ -15,6 +15,8 @@ export interface SequenceSink {
 
 /** What a writer's target buffer stands for. */
 export interface Target {
+  /** Whether it would rather have no packets for a moment. */
+  readonly isCatchingUp?: boolean;
   openSequence(): SequenceSink;
   /** Called after each commit, whether or not it had packets for this target. */
   committed(): void;
@@ -34,14 +36,22 @@ export class Endpoint implements ProducerEndpoint {
   /** A chunk is parsed from here, where no writer can change it. */
   readonly #copy: Uint8Array;
   #batch = new Batch();
+  #mayPause: boolean;
 
-  constructor(arbiter: SharedMemoryArbiter) {
+  /** @param mayPause Whether this thread's event loop turns while writers wait. */
+  constructor(arbiter: SharedMemoryArbiter, mayPause = false) {
     this.#arbiter = arbiter;
+    this.#mayPause = mayPause;
     this.#copy = new Uint8Array(arbiter.handle.pageBytes - PAGE_HEADER_BYTES + SLACK_BYTES);
     arbiter.setBatchCommitsDuration(BATCH_MS);
     arbiter.setDirectPatchingSupportedByService();
     arbiter.enableDirectPatching();
     arbiter.bindToProducerEndpoint(this);
+  }
+
+  /** Sockets make progress only between commits, which a busy app would leave no time for. */
+  get congested(): boolean {
+    return this.#mayPause && this.#targets.values().some((target) => target.isCatchingUp);
   }
 
   addTarget(buffer: number, target: Target): void {
@@ -58,7 +68,10 @@ export class Endpoint implements ProducerEndpoint {
 
   /** Takes every packet that any thread has finished. */
   drain(): void {
+    const mayPause = this.#mayPause;
+    this.#mayPause = false;
     this.#arbiter.scrapeSharedMemoryBuffer();
+    this.#mayPause = mayPause;
   }
 
   registerTraceWriter(writerId: number, buffer: number): void {

@@ -5,6 +5,7 @@ import { warnOnce } from "../platform/warn.ts";
 
 /** The service's end of an interceptor. */
 export interface Outlet {
+  readonly isCatchingUp?: boolean;
   start(): unknown;
   push(framed: Uint8Array, settledBefore: number): void;
   flush(timeoutMs: number): Promise<void> | void;

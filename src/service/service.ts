@@ -21,7 +21,12 @@ export class Service {
   #producer: Producer | undefined;
 
   constructor(control: ControlBlock, kind: TraceStats["host"], notify: (notice: Notice) => void) {
-    this.#host = { control, kind, notify, endpoint: new Endpoint(control.arbiters["in-process"]) };
+    this.#host = {
+      control,
+      kind,
+      notify,
+      endpoint: new Endpoint(control.arbiters["in-process"], kind === "worker"),
+    };
     if (kind === "worker") this.#signals = new SignalGuard(control, () => this.exit());
     watchWord(control.words, SERVICE_DOORBELL, () => (this.#catchUp(), true));
   }

@@ -225,7 +225,7 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   #tick(): void {
-    this.#drain(false);
+    if (!this.#host.endpoint.congested) this.#drain(false);
     this.#recording.tick();
     if (this.#recording.isFull) this.#end();
   }

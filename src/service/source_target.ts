@@ -1,4 +1,4 @@
-import { concat } from "../platform/bytes.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { Batch } from "./batch.ts";
 import type { SequenceSink, Target } from "./endpoint.ts";
 import type { Outlet } from "./outlets.ts";
@@ -20,14 +20,17 @@ const RUN_BYTES = 64 << 10;
 export class SourceTarget implements Target {
   /** The sequences that may still write. */
   readonly sequenceIds = new Set<number>();
-  readonly #run: Uint8Array[] = [];
-  #runBytes = 0;
+  #run = new HeapWriter();
 
   constructor(
     readonly owner: TargetOwner,
     readonly store: TraceStore | undefined,
     readonly outlets: readonly Outlet[],
   ) {}
+
+  get isCatchingUp(): boolean {
+    return this.outlets.some((outlet) => outlet.isCatchingUp);
+  }
 
   openSequence(): SequenceSink {
     const { owner, store } = this, sequenceId = owner.newSequenceId();
@@ -58,15 +61,14 @@ export class SourceTarget implements Target {
   }
 
   committed(): void {
-    if (this.#runBytes === 0) return;
-    const run = this.#run.length === 1 ? this.#run[0] : concat(this.#run);
-    this.#run.length = this.#runBytes = 0;
+    if (this.#run.at === 0) return;
+    const run = this.#run.contents().slice();
+    this.#run = this.#run.limit > 4 * RUN_BYTES ? new HeapWriter() : this.#run.clear();
     for (const outlet of this.outlets) outlet.push(run, 0);
   }
 
   #intercept(framed: Uint8Array): void {
     if (this.outlets.length === 0) return;
-    this.#run.push(framed.slice());
-    if ((this.#runBytes += framed.length) >= RUN_BYTES) this.committed();
+    if (this.#run.raw(framed).at >= RUN_BYTES) this.committed();
   }
 }

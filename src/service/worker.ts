@@ -41,7 +41,7 @@ export function serve(): void {
   const { handle, port } = builtin("node:worker_threads").workerData as WorkerData;
   const control = ControlBlock.attach(handle);
   alignClock(control.wallOffset, handle.isBootTime);
-  const post = (message: Message, transfer?: ArrayBuffer[]): void =>
+  const post = (message: Message, transfer: ArrayBuffer[] = []): void =>
     port.postMessage(new Set([message]) satisfies Envelope, transfer);
   const service = new Service(control, "worker", (notice) => post({ notice }));
 

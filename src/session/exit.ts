@@ -21,6 +21,10 @@ export interface Saveable {
   afterExit?(): void;
 }
 
+/** These stand in for Deno's types, which clash with Node's where an app has both. */
+type Listener = ((event: Event) => void) | { handleEvent(event: Event): void };
+type Change = (type: string, listener: (event: Event) => void) => void;
+
 const saveables = new Map<Saveable, Host>();
 let hasFlushed = false;
 
@@ -35,7 +39,7 @@ export function saveAtExit(saveable: Saveable, host: Host): () => void {
   };
 }
 
-function forEachListener(change: (type: string, listener: (event: Event) => void) => void): void {
+function forEachListener(change: Change): void {
   change("beforeunload", onLastTask);
   change("unload", onUnload);
   change("error", onUncaught);
@@ -52,9 +56,9 @@ function save(method: "save" | "exit"): void {
 function laterListeners(
   type: string,
   ours: (event: Event) => void,
-): EventListenerOrEventListenerObject[] {
+): Listener[] {
   const all = builtin("node:events").getEventListeners(globalThis as unknown as EventTarget, type);
-  return all.slice(all.indexOf(ours) + 1) as EventListenerOrEventListenerObject[];
+  return all.slice(all.indexOf(ours) + 1) as Listener[];
 }
 
 /** The app has finished by itself, so there is still time for work that needs the event loop. */
@@ -90,6 +94,7 @@ function onUncaught(event: Event): void {
   if (laterListeners(event.type, onUncaught).length === 0) return save("exit");
   // A later listener may yet handle it. From now on this one is last, and will know.
   save("save");
-  removeEventListener(event.type, onUncaught);
-  addEventListener(event.type, onUncaught);
+  for (const change of [removeEventListener, addEventListener] as Change[]) {
+    change(event.type, onUncaught);
+  }
 }

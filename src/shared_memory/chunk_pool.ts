@@ -32,7 +32,7 @@ import type { ArbiterHandle, BufferExhaustedPolicy } from "./types.ts";
 const STALL_BOUND_MS = 1000;
 /** How long "stall" waits for a service that shows no sign of life. */
 const SILENCE_BOUND_MS = 10_000;
-const STALL_POLL_MS = 50;
+const STALL_POLL_MS = 5;
 /** A batch of commits ends early when this share of the pages is waiting. */
 const BATCH_SHARE = 1 / 16;
 
@@ -99,8 +99,7 @@ export class ChunkPool {
   tryAcquire(writerId: number, header: number): number {
     const { claims, chunkIds, nextChunkIds, patchCounts } = this.ledger;
     const claim = claimOf(writerId, WRITING);
-    for (let page = 0; page < claims.length; page++) {
-      if (claims[page] !== 0) continue;
+    for (let page = -1; (page = claims.indexOf(0, page + 1)) >= 0;) {
       const word = this.wordOf(page);
       if (Atomics.compareExchange(claims, page, 0, claim) !== 0) continue;
       patchCounts[page] = 0;

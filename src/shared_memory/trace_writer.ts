@@ -1,8 +1,15 @@
 import { TracePacket, TracePacketDataLossReason } from "../generated/trace.ts";
 import { watchWord } from "../platform/timers.ts";
 import { MAX_NESTING, MessageWriter, type ProtoWriter } from "../protozero/message_writer.ts";
-import { SIZE_BYTES, sizeWord } from "../protozero/wire.ts";
-import {
+import * as wire from "../protozero/wire.ts";
+import * as abi from "./abi.ts";
+import type { ChunkPool } from "./chunk_pool.ts";
+import { FLUSH_ACKNOWLEDGED, FLUSH_REQUESTED, FREED, MORE_PATCHES } from "./ledger.ts";
+import type { BufferExhaustedPolicy } from "./types.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { SIZE_BYTES, sizeWord } = wire;
+const {
   ABANDONED,
   CHUNK_HEADER_BYTES,
   CONTINUES_FROM_PREVIOUS,
@@ -14,10 +21,7 @@ import {
   ONE_FRAGMENT,
   PAGE_HEADER_BYTES,
   SPARE_BYTES,
-} from "./abi.ts";
-import type { ChunkPool } from "./chunk_pool.ts";
-import { FLUSH_ACKNOWLEDGED, FLUSH_REQUESTED, FREED, MORE_PATCHES } from "./ledger.ts";
-import type { BufferExhaustedPolicy } from "./types.ts";
+} = abi;
 
 const PAYLOAD_START = PAGE_HEADER_BYTES + CHUNK_HEADER_BYTES;
 /** A packet starts in a new chunk if less than this is left, so that few packets are split. */
@@ -155,7 +159,7 @@ export class TraceWriter extends MessageWriter {
   }
 
   /**
-   * @internal Publishes a packet that the caller wrote itself, behind a one-byte size, from `at` up
+   * @internal Publishes a packet that the caller wrote itself, behind its size, from `at` up
    * to `end`. That must not be beyond `chunkEnd`.
    */
   commitPacket(end: number): void {

@@ -1,17 +1,7 @@
 import { AnnotationHint } from "../generated/subito.ts";
 import { DebugAnnotation, TrackEvent } from "../generated/trace.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
-import {
-  DELIMITED,
-  FIXED64,
-  isInt64,
-  putUint32,
-  putUtf8,
-  putVarint,
-  SHORT_STRING,
-  tag,
-  VARINT,
-} from "../protozero/wire.ts";
+import * as wire from "../protozero/wire.ts";
 import {
   type ArgList,
   type ArgValue,
@@ -22,8 +12,13 @@ import {
   truncate,
 } from "./arg_list.ts";
 
-/** The room that {@linkcode putSimpleAnnotation} needs. */
-export const SIMPLE_ANNOTATION_BYTES = 128;
+// Unlike imports, constants are folded into compiled code.
+const { DELIMITED, FIXED64, isInt64, putShortSize, putUint32, putUtf8, putVarint, tag, VARINT } =
+  wire;
+
+/** The longest string that the fast path writes, and the room that any other simple value needs. */
+const MAX_SIMPLE_CHARS = 1024;
+const SIMPLE_BYTES = 20;
 
 const ANNOTATION_TAG = tag(TrackEvent.debugAnnotations, DELIMITED);
 const KEY_TAG = tag(DebugAnnotation.nameIid, VARINT);
@@ -33,47 +28,52 @@ const INT_TAG = tag(DebugAnnotation.intValue, VARINT);
 const DOUBLE_TAG = tag(DebugAnnotation.doubleValue, FIXED64);
 
 /**
- * Writes an event's argument if it is a number, a boolean or a short string, all of which have a
- * one-byte size. Returns the position after it, or 0 for any other value.
+ * The fast path: writes an event's arguments if they are all numbers, booleans and strings, have
+ * interned keys, and fit before `limit`. Returns the position after them, or else 0.
  */
-export function putSimpleAnnotation(
+export function putSimpleAnnotations(
   { buffer, view }: MessageWriter,
-  start: number,
-  keyId: number,
-  value: ArgValue,
+  at: number,
+  limit: number,
+  { keys, values, length }: ArgList,
+  keyIds: ReadonlyMap<unknown, number>,
 ): number {
-  buffer[start] = ANNOTATION_TAG;
-  buffer[start + 2] = KEY_TAG;
-  const at = putUint32(buffer, start + 3, keyId);
-  let end: number;
-  if (typeof value === "string" && value.length <= SHORT_STRING) {
-    buffer[at] = STRING_TAG;
-    end = putUtf8(buffer, at + 2, value);
-    buffer[at + 1] = end - at - 2;
-  } else if (typeof value === "boolean") {
-    buffer[at] = BOOL_TAG;
-    buffer[at + 1] = value ? 1 : 0;
-    end = at + 2;
-  } else if (typeof value !== "number") {
-    return 0;
-  } else if (isInt64(value)) {
-    buffer[at] = INT_TAG;
-    end = value >>> 0 === value
-      ? putUint32(buffer, at + 1, value)
-      : putVarint(buffer, at + 1, value);
-  } else {
-    buffer[at] = DOUBLE_TAG;
-    view.setFloat64(at + 1, value, true);
-    end = at + 9;
+  for (let i = 0; i < length; i++) {
+    const keyId = keyIds.get(keys[i]), value = values[i], body = at + 3;
+    if (keyId === undefined || at + SIMPLE_BYTES > limit) return 0;
+    buffer[at] = ANNOTATION_TAG;
+    buffer[body] = KEY_TAG;
+    at = putUint32(buffer, body + 1, keyId);
+    if (typeof value === "string") {
+      if (value.length > MAX_SIMPLE_CHARS || at + 3 + 3 * value.length > limit) return 0;
+      const text = at + 3;
+      buffer[at] = STRING_TAG;
+      at = putUtf8(buffer, text, value);
+      putShortSize(view, text - 2, at - text);
+    } else if (typeof value === "boolean") {
+      buffer[at++] = BOOL_TAG;
+      buffer[at++] = value ? 1 : 0;
+    } else if (typeof value !== "number") {
+      return 0;
+    } else if (isInt64(value)) {
+      buffer[at] = INT_TAG;
+      at = value >>> 0 === value
+        ? putUint32(buffer, at + 1, value)
+        : putVarint(buffer, at + 1, value);
+    } else {
+      buffer[at] = DOUBLE_TAG;
+      view.setFloat64(at + 1, value, true);
+      at += 9;
+    }
+    putShortSize(view, body - 2, at - body);
   }
-  buffer[start + 1] = end - start - 2;
-  return end;
+  return at;
 }
 
 /**
  * Writes arguments as DebugAnnotations in `field`.
  *
- * @param keyIds The interned id of each key, for an event. A key with none, or 0, is written out.
+ * @param keyIds The interned id of each key; a key with none, or 0, is written out.
  */
 export function writeAnnotations(
   out: MessageWriter,
@@ -83,13 +83,6 @@ export function writeAnnotations(
 ): void {
   for (let i = 0, depth = 0; i < length; i++) {
     const key = keys[i], value = values[i];
-    const end = depth === 0 && keyIds[i] > 0
-      ? putSimpleAnnotation(out, out.room(SIMPLE_ANNOTATION_BYTES), keyIds[i], value)
-      : 0;
-    if (end !== 0) {
-      out.at = end;
-      continue;
-    }
     if (value === CLOSE) {
       depth--;
       out.end();

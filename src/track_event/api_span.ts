@@ -5,6 +5,7 @@ import { StatusCode } from "../generated/otlp.ts";
 import { SpanInfo, SpanInfoFlag, SpanInfoLink } from "../generated/subito.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
+import { DELIMITED, putUint32, putUtf8, tag, VARINT } from "../protozero/wire.ts";
 import { writeAnnotations } from "./annotations.ts";
 import { ArgList } from "./arg_list.ts";
 import { Attributes } from "./attributes.ts";
@@ -26,6 +27,8 @@ export interface Link {
   readonly context: SpanContext;
   readonly attributes?: object;
 }
+
+const MAX_PLAIN_VERSION = 10;
 
 /** What few spans have, kept apart so that the others stay small. */
 class Extras {
@@ -178,6 +181,22 @@ export class ApiSpan extends LaneSpan {
     const dropped = (type === INSTANT ? more!.eventAttributes : this.#attributes)?.dropped;
     if (dropped) out.int(SpanInfo.droppedAttributesCount, dropped);
     if (type === END && more) this.#writeOutcome(out, more);
+  }
+
+  protected override putPlainInfo(buffer: Uint8Array, at: number): number {
+    const { schemaUrl } = this.#origin, scopeVersion = this.#origin.scopeVersion || "";
+    if (this.#extras !== undefined || schemaUrl || !(scopeVersion.length <= MAX_PLAIN_VERSION)) {
+      return 0;
+    }
+    if (this.kind !== 0) {
+      buffer[at] = tag(SpanInfo.kind, VARINT);
+      at = putUint32(buffer, at + 1, this.kind >>> 0);
+    }
+    if (scopeVersion === "") return at;
+    const sizeAt = putUint32(buffer, at, tag(SpanInfo.scopeVersion, DELIMITED));
+    at = putUtf8(buffer, sizeAt + 1, scopeVersion);
+    buffer[sizeAt] = at - sizeAt - 1;
+    return at;
   }
 
   #writeOutcome(out: MessageWriter, more: Extras): void {

@@ -1,13 +1,18 @@
 import { findForeignManager, runInSpan } from "../context/context.ts";
 import { NO_SPAN } from "../context/span_ref.ts";
-import { epoch } from "../data_source/instances.ts";
+import * as instances from "../data_source/instances.ts";
 import { check, checkOptions, type Rule, TEXTS } from "../platform/options.ts";
 import { addToCatalog } from "../runtime/catalog.ts";
 import { MAX_NAME_CHARS } from "./arg_list.ts";
-import { BEGIN, COUNTER, END, type EventOptions, INSTANT } from "./draft.ts";
+import * as draft from "./draft.ts";
+import type { EventOptions } from "./draft.ts";
 import { CategoryState, currentSlice, FAILED_END, record, recording } from "./recorder.ts";
 import { runSpan } from "./run_span.ts";
 import type { Track } from "./track.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { epoch } = instances;
+const { BEGIN, COUNTER, END, INSTANT } = draft;
 
 /** The arguments of an event, or a function that makes them only if the event is recorded. */
 export type Args = object | (() => object | undefined);

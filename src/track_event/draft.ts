@@ -39,6 +39,8 @@ export interface CategoryLabel {
 /** An async span, which adds its own fields to its events and pairs them itself. */
 export interface EventOwner {
   annotate(out: MessageWriter, draft: Draft): void;
+  /** The same for the fast path. Returns the position after them, or 0 if they are not plain. */
+  putPlainFields(out: MessageWriter, at: number, draft: Draft): number;
 }
 
 /** An event on its way to each sequence that records it. */
@@ -96,5 +98,7 @@ export const drafts: { readonly stack: Draft[]; inUse: number } = { stack: [], i
 
 /** Takes a draft. The caller gives it back by restoring `drafts.inUse`. */
 export function takeDraft(type: number, category: CategoryLabel, name: string): Draft {
-  return (drafts.stack[drafts.inUse++] ??= new Draft()).reset(type, category, name);
+  const draft = (drafts.stack[drafts.inUse] ??= new Draft()).reset(type, category, name);
+  drafts.inUse++;
+  return draft;
 }

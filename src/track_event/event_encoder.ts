@@ -19,11 +19,11 @@ import { messageOf } from "../platform/text.ts";
 import { warnOnce } from "../platform/warn.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { MessageWriter, ProtoWriter } from "../protozero/message_writer.ts";
-import { isInt64, MAX_SCALAR_BYTES, putLongVarint, tag, VARINT } from "../protozero/wire.ts";
+import { isInt64, MAX_SCALAR_BYTES } from "../protozero/wire.ts";
 import { writeAnnotations } from "./annotations.ts";
 import { MAX_NAME_CHARS, truncate } from "./arg_list.ts";
 import { type CategoryLabel, COUNTER, type Draft, END } from "./draft.ts";
-import { EVENT_TAG, putLabel } from "./event_bytes.ts";
+import { EVENT_TAG, putLabel, putTrack } from "./plain_packet.ts";
 import { beginSpanInfo, spanInfoSchema } from "./span_info.ts";
 import { THREAD_TRACK, TrackNode } from "./track.ts";
 import { writeTrackDescriptor } from "./track_descriptor.ts";
@@ -31,7 +31,6 @@ import { writeTrackDescriptor } from "./track_descriptor.ts";
 /** A longer name is written with each event, so that the tables stay small. */
 const MAX_INTERNED_CHARS = 256;
 const MAX_COUNTER_TOTALS = 100_000;
-const TRACK_TAG = tag(TrackEvent.trackUuid, VARINT);
 const THREAD_TIME_TRACK = new TrackNode("counter", keyOfText("thread time"), THREAD_TRACK, {
   threadTime: true,
 });
@@ -41,6 +40,7 @@ export abstract class EventEncoder extends Sequence {
   readonly config: TrackEventConfig;
   /** Whether events have the shape that the fast path writes. */
   readonly isPlain: boolean;
+  protected readonly takesAmendments: boolean = this.instance.record.backend === "in-process";
   protected readonly names: Map<unknown, number> = this.internTable(InternedData.eventNames);
   readonly #categories = this.internTable(InternedData.eventCategories);
   protected readonly keys: Map<unknown, number> = this.internTable(
@@ -50,7 +50,8 @@ export abstract class EventEncoder extends Sequence {
   readonly #tracks = new Set<number>();
   /** The sum of each incremental counter, and the generation that knows it. */
   readonly #totals = new Map<number, { sum: number; generation: number }>();
-  #spanSchemaIn = 0;
+  /** The generation that has the schema of SpanInfo. */
+  protected spanSchemaIn = 0;
   readonly #samplesThreadTime: boolean;
   #threadTime = 0;
   #threadTimeReadAt = -Infinity;
@@ -132,17 +133,17 @@ export abstract class EventEncoder extends Sequence {
     if (hasArgs) this.#internKeys(draft);
     if (track !== undefined) this.describe(track);
     if (
-      (owner !== undefined || withParent || draft.failed) && this.#spanSchemaIn !== this.generation
+      (owner !== undefined || withParent || draft.failed) && this.spanSchemaIn !== this.generation
     ) {
       this.requireSchema(spanInfoSchema());
-      this.#spanSchemaIn = this.generation;
+      this.spanSchemaIn = this.generation;
     }
     this.writeState(false);
 
     const out = this.openPacket();
     draft.writtenTime = this.writeTimestamp(out, draft.time, draft.explicitTime);
     out.buffer[out.at] = EVENT_TAG;
-    out.at = putLabel(out.buffer, out.enter(out.at + 1), type, nameId, categoryId);
+    out.at = putLabel(out.view, out.enter(out.at + 1), type, nameId, categoryId);
     if (isNamed && nameId === 0) out.string(TrackEvent.name, this.#inlineName(draft));
     if (type === COUNTER) this.#writeCounterValue(out, draft);
     if (hasArgs) writeAnnotations(out, TrackEvent.debugAnnotations, draft.args, this.#keyIds);
@@ -163,10 +164,10 @@ export abstract class EventEncoder extends Sequence {
       ).end();
     }
     // An amendment refers to the bytes before it, so the track comes last.
-    if (track !== undefined) writeTrack(out, track);
+    if (track !== undefined) out.at = putTrack(out.view, out.room(MAX_SCALAR_BYTES), track);
     else if (this.#samplesThreadTime && !draft.explicitTime) this.#writeThreadTime(out, draft.time);
     out.end();
-    if (draft.amendment !== 0 && this.instance.record.backend === "in-process") {
+    if (draft.amendment !== 0 && this.takesAmendments) {
       out.int(draft.amendment, draft.bookmark);
     }
     out.finishTracePacket();
@@ -260,12 +261,6 @@ export abstract class EventEncoder extends Sequence {
     }
     out.int(TrackEvent.extraCounterValues, this.#threadTime);
   }
-}
-
-function writeTrack(out: MessageWriter, track: TrackNode): void {
-  const at = out.room(MAX_SCALAR_BYTES);
-  out.buffer[at] = TRACK_TAG;
-  out.at = putLongVarint(out.view, at + 1, track.uuid);
 }
 
 function writeFlows(out: MessageWriter, field: number, ids: readonly (number | bigint)[]): void {

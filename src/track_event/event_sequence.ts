@@ -1,30 +1,34 @@
-import { now } from "../clock/clock.ts";
-import { activeSpan } from "../context/context.ts";
+import * as clock from "../clock/clock.ts";
+import * as context from "../context/context.ts";
 import { type AnySpan, refOf, SpanRef } from "../context/span_ref.ts";
 import { TracePacket, TrackEvent } from "../generated/trace.ts";
-import { putUint32 } from "../protozero/wire.ts";
-import { putSimpleAnnotation, SIMPLE_ANNOTATION_BYTES } from "./annotations.ts";
+import { putUint32, tag, VARINT } from "../protozero/wire.ts";
+import { putSimpleAnnotations } from "./annotations.ts";
 import type { ArgList } from "./arg_list.ts";
-import { BEGIN, type CategoryLabel, COUNTER, type Draft, END } from "./draft.ts";
-import {
-  EVENT_TAG,
-  FLAGS_AND_TIMESTAMP_TAG,
-  MAX_HEAD_BYTES,
-  putLabel,
-  TYPE_TAG,
-} from "./event_bytes.ts";
+import * as drafting from "./draft.ts";
+import type { CategoryLabel, Draft } from "./draft.ts";
 import { EventEncoder } from "./event_encoder.ts";
 import { closeSlice, mayOpenSlice, openSlice } from "./open_slices.ts";
+import * as plainPacket from "./plain_packet.ts";
 import { THREAD_TRACK, type TrackNode } from "./track.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { now } = clock;
+const { activeSpan, findForeignManager } = context;
+const { BEGIN, COUNTER, END } = drafting;
+const {
+  commitBare,
+  commitBareEnd,
+  commitPlain,
+  plainDelta,
+  openPlain,
+  PLAIN_ROOM,
+  putLabel,
+  putTrack,
+} = plainPacket;
 
 /** The trace processor refuses slices nested deeper. */
 export const MAX_SLICE_DEPTH = 511;
-
-/** The largest event with a size of one byte, in a packet whose size is one byte too. */
-const MAX_PLAIN_BYTES = 128;
-const MAX_PLAIN_DELTA = 2 ** 31 - 1;
-/** The field track_event of an end, as a little-endian word. */
-const WHOLE_END = EVENT_TAG | 2 << 8 | TYPE_TAG << 16 | END << 24;
 
 /**
  * The track events of one thread in one session. It keeps begins and ends paired: an end is left
@@ -42,11 +46,15 @@ export class EventSequence extends EventEncoder {
   busy = false;
   /** For each open slice, from 1: its start, and the async span that it is under. */
   readonly #starts = new Float64Array(MAX_SLICE_DEPTH + 1);
-  readonly #owners: (AnySpan | undefined)[] = new Array(MAX_SLICE_DEPTH + 1).fill(undefined);
+  // Without the nulls, V8 would start with an array of numbers, which is slower to read.
+  readonly #owners: (AnySpan | undefined)[] = new Array(MAX_SLICE_DEPTH + 1).fill(null).fill(
+    undefined,
+  );
+  readonly #exportsSpans = this.instance.record.exportRatio !== undefined;
   readonly #owedEnds: { track: TrackNode | undefined; time: number }[] = [];
 
   /**
-   * The fast path: writes a small event on the thread's track, if it has a known name, at most simple
+   * The fast path: writes an event on the thread's track, if it has a known name, at most simple
    * arguments, and nothing out of the ordinary. Otherwise it returns `false` and has changed nothing.
    */
   tryPlain(
@@ -57,29 +65,25 @@ export class EventSequence extends EventEncoder {
   ): boolean {
     const { depth, writer } = this;
     if (category.internedIn !== this.generation || depth === MAX_SLICE_DEPTH) return false;
+    if (this.#exportsSpans) findForeignManager();
     const span = activeSpan(), owner = this.#owners[depth];
     if (span !== undefined && span !== owner) return false;
-    const nameId = this.names.get(name), start = writer.at;
-    if (nameId === undefined || start + MAX_HEAD_BYTES > writer.chunkEnd) return false;
-    const time = Math.max(now(), this.clock + 1), delta = time - this.clock;
-    if (delta > MAX_PLAIN_DELTA) return false;
+    const nameId = this.names.get(name);
+    if (nameId === undefined || writer.at + PLAIN_ROOM > writer.chunkEnd) return false;
+    const delta = plainDelta(now(), this.clock);
+    if (delta === 0) return false;
 
-    const { buffer, view } = writer;
-    view.setInt32(start + 1, FLAGS_AND_TIMESTAMP_TAG, true);
-    const event = putUint32(buffer, start + 4, delta | 0);
-    let end = putLabel(buffer, event + 2, type, nameId, category.iid);
-    if (args !== undefined) {
-      end = this.#putArguments(args, end);
-      if (end === 0 || end - start > MAX_PLAIN_BYTES) return false;
+    if (args === undefined) {
+      commitBare(writer, delta, type, nameId, category.iid);
+    } else {
+      const body = openPlain(writer, delta);
+      const end = this.#putArguments(args, putLabel(writer.view, body, type, nameId, category.iid));
+      if (end === 0) return false;
+      commitPlain(writer, body, end, end);
     }
-    buffer[event] = EVENT_TAG;
-    buffer[event + 1] = end - event - 2;
-    buffer[start] = end - start - 1;
-    writer.commitPacket(end);
-
-    this.clock = time;
+    this.clock += delta;
     if (type === BEGIN) {
-      this.#starts[depth + 1] = time;
+      this.#starts[depth + 1] = this.clock;
       if (this.#owners[depth + 1] !== owner) this.#owners[depth + 1] = owner;
       this.depth = depth + 1;
     }
@@ -90,31 +94,52 @@ export class EventSequence extends EventEncoder {
   tryPlainEnd(): boolean {
     const { depth, writer } = this;
     if (depth === 0 || this.lostAt[depth] !== 0 || this.generation === 0) return false;
-    const { at: start, buffer, view } = writer;
-    if (start + MAX_HEAD_BYTES > writer.chunkEnd) return false;
-    const time = Math.max(now(), this.clock + 1), delta = time - this.clock;
-    if (delta > MAX_PLAIN_DELTA) return false;
-
-    view.setInt32(start + 1, FLAGS_AND_TIMESTAMP_TAG, true);
-    const event = putUint32(buffer, start + 4, delta | 0);
-    view.setInt32(event, WHOLE_END, true);
-    buffer[start] = event + 3 - start;
-    writer.commitPacket(event + 4);
-    this.clock = time;
+    if (writer.at + PLAIN_ROOM > writer.chunkEnd) return false;
+    const delta = plainDelta(now(), this.clock);
+    if (delta === 0) return false;
+    commitBareEnd(writer, delta);
+    this.clock += delta;
     this.depth = depth - 1;
     return true;
   }
 
-  /** Returns the position after them, or 0 unless they are all simple and fit. */
-  #putArguments({ keys, values, length }: ArgList, at: number): number {
-    const { writer } = this;
-    if (this.config.filterDebugAnnotations) return at;
-    for (let i = 0; i < length && at !== 0; i++) {
-      const keyId = this.keys.get(keys[i]);
-      if (keyId === undefined || at + SIMPLE_ANNOTATION_BYTES > writer.chunkEnd) return 0;
-      at = putSimpleAnnotation(writer, at, keyId, values[i]);
+  /** As `tryPlain`, for the begin or end of an async span that was given no options. */
+  tryPlainSpan(draft: Draft): boolean {
+    const { generation, writer } = this, { type, category, args } = draft, track = draft.track!;
+    if (generation === 0 || track.describedIn !== generation || this.spanSchemaIn !== generation) {
+      return false;
     }
-    return at;
+    const nameId = type === END
+      ? 0
+      : category.internedIn === generation
+      ? this.names.get(draft.name)
+      : undefined;
+    if (nameId === undefined || writer.at + PLAIN_ROOM > writer.chunkEnd) return false;
+    const delta = plainDelta(draft.time, this.clock);
+    if (delta === 0) return false;
+
+    const body = openPlain(writer, delta);
+    let at = putLabel(writer.view, body, type, nameId, type === END ? 0 : category.iid);
+    if (args.length > 0 && (at = this.#putArguments(args, at)) === 0) return false;
+    if ((at = draft.owner!.putPlainFields(writer, at, draft)) === 0) return false;
+    const bodyEnd = at = putTrack(writer.view, at, track);
+    if (draft.amendment !== 0 && this.takesAmendments) {
+      at = putUint32(
+        writer.buffer,
+        putUint32(writer.buffer, at, tag(draft.amendment, VARINT)),
+        draft.bookmark,
+      );
+    }
+    commitPlain(writer, body, bodyEnd, at);
+    draft.writtenTime = this.clock += delta;
+    return true;
+  }
+
+  #putArguments(args: ArgList, at: number): number {
+    const { writer } = this;
+    return this.config.filterDebugAnnotations
+      ? at
+      : putSimpleAnnotations(writer, at, writer.chunkEnd - PLAIN_ROOM, args, this.keys);
   }
 
   /** Writes any event, and returns whether it arrived. */

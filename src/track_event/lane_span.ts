@@ -1,8 +1,8 @@
 import { now } from "../clock/clock.ts";
 import { SpanRef } from "../context/span_ref.ts";
 import { Amendment, SPAN_FIELD, SpanInfo, SpanInfoFlag } from "../generated/subito.ts";
-import { TrackEvent } from "../generated/trace.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
+import { putUint32 } from "../protozero/wire.ts";
 import {
   BEGIN,
   type Draft,
@@ -15,10 +15,11 @@ import {
 } from "./draft.ts";
 import { Lane, LanePool } from "./lanes.ts";
 import { applyOptions, type CategoryState, emit, recording, sequences } from "./recorder.ts";
-import { beginSpanInfo } from "./span_info.ts";
+import { beginSpanInfo, putFlowOf, putSpanIds, SPAN_INFO_TAG } from "./span_info.ts";
 
 /** A chain of spans goes on in a new lane after this many. */
 const MAX_LANE_DEPTH = 64;
+const MAX_FLOWS_BYTES = 20;
 
 const lanes = new LanePool<LaneSpan>();
 let lastBookmark = 0;
@@ -54,6 +55,9 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
   /** Writes the fields of SpanInfo other than the ids. */
   protected abstract writeInfo(out: MessageWriter, type: number): void;
 
+  /** The same for a begin on the fast path, in up to 40 bytes. It returns 0 if they do not fit. */
+  protected abstract putPlainInfo(buffer: Uint8Array, at: number): number;
+
   override isRecording(): boolean {
     return this.#lane !== undefined;
   }
@@ -69,11 +73,14 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
       lane.latest = this.#start = draft.time;
       draft.track = lane.track;
       draft.parent = parent;
-      draft.argsSource = args;
       this.addArguments(draft);
       this.#serial = recording.serial;
       const slots = draft.pending = this.category.slots;
-      this.#recorded = emit(draft);
+      const solo = time === undefined && options === undefined ? this.category.solo : undefined;
+      if (solo === undefined) draft.argsSource = args;
+      else if (args !== undefined) draft.args.addAll(args);
+      this.#recorded = solo?.tryPlainSpan(draft) ? slots : emit(draft);
+      if (parent !== undefined) parent.awaitsFlow = false;
       this.#lost = slots & ~this.#recorded;
       if (this.#recorded !== 0) lane.latest = Math.max(draft.time, draft.writtenTime);
     } catch {
@@ -99,7 +106,8 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
       }
       draft.track = lane.track;
       this.addArguments(draft);
-      lane.latest = this.#emit(draft) !== 0 ? Math.max(draft.time, draft.writtenTime) : draft.time;
+      const arrived = this.#tryPlainEnd(draft) || this.#emit(draft) !== 0;
+      lane.latest = arrived ? Math.max(draft.time, draft.writtenTime) : draft.time;
       if (lane.open.length === 0) lanes.giveBack(lane);
     } catch {
       // The stack has overflowed. The span shows as unfinished, and its lane is not used again.
@@ -127,9 +135,8 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
     const isLaneChange = amendment === Amendment.amend || amendment === Amendment.unlessAmended;
     const flags = this.infoFlags | (isLaneChange ? SpanInfoFlag.LANE_CHANGE : 0);
     if (type === BEGIN) {
-      // A span's id doubles as a flow, which children on other lanes and threads take up.
-      out.words(TrackEvent.flowIds, this.span0, this.span1);
-      if (parent && this.#linksToParent) out.words(TrackEvent.flowIds, parent.span0, parent.span1);
+      const at = out.room(MAX_FLOWS_BYTES);
+      out.at = this.#putFlows(out.view, at, parent);
       beginSpanInfo(out, this, parent, flags, true);
     } else if (type === INSTANT) {
       beginSpanInfo(out, this, this, flags);
@@ -142,6 +149,23 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
     }
     if (!isLaneChange) this.writeInfo(out, type);
     out.end();
+  }
+
+  putPlainFields(out: MessageWriter, at: number, { type, parent }: Draft): number {
+    if (type === END) return this.hasEndInfo() ? 0 : at;
+    if (this.traceState !== undefined) return 0;
+    const sizeAt = putUint32(out.buffer, this.#putFlows(out.view, at, parent), SPAN_INFO_TAG);
+    const end = this.putPlainInfo(
+      out.buffer,
+      putSpanIds(out, sizeAt + 1, this, parent, this.infoFlags, true),
+    );
+    out.buffer[sizeAt] = end - sizeAt - 1;
+    return end;
+  }
+
+  #putFlows(view: DataView, at: number, parent: SpanRef | undefined): number {
+    at = putFlowOf(view, at, this);
+    return parent !== undefined && this.#linksToParent ? putFlowOf(view, at, parent) : at;
   }
 
   #draft(type: number, name: string, time: number | undefined): Draft {
@@ -165,6 +189,13 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
     }
     this.#linksToParent = isLocal || parent?.isRemote === true;
     return draft.track === undefined ? lanes.take(draft.time) : new Lane(draft.track, false);
+  }
+
+  #tryPlainEnd(draft: Draft): boolean {
+    const { solo, slots } = this.category;
+    const isAsAtBegin = this.#serial === recording.serial && this.#recorded === slots &&
+      this.#lost === 0;
+    return solo !== undefined && isAsAtBegin && !draft.explicitTime && solo.tryPlainSpan(draft);
   }
 
   /** Sends a later event to the sequences that have the begin. */

@@ -8,26 +8,20 @@
 import { now } from "../clock/clock.ts";
 import { activeSpan, findForeignManager } from "../context/context.ts";
 import { refOf, type SpanRef } from "../context/span_ref.ts";
-import { epoch, observeInstances, syncInstances } from "../data_source/instances.ts";
+import * as instanceTable from "../data_source/instances.ts";
 import { ERROR_ARGUMENT } from "../format/conventions.ts";
 import { keyOfText } from "../platform/hash.ts";
 import { warnOnce } from "../platform/warn.ts";
 import { TRACK_EVENT } from "../runtime/catalog.ts";
-import {
-  BEGIN,
-  type CategoryLabel,
-  COUNTER,
-  type Draft,
-  drafts,
-  END,
-  type EventOptions,
-  type FlowId,
-  INSTANT,
-  takeDraft,
-} from "./draft.ts";
+import * as drafting from "./draft.ts";
+import type { CategoryLabel, Draft, EventOptions, FlowId } from "./draft.ts";
 import { EventSequence } from "./event_sequence.ts";
 import { isCategoryEnabled } from "./filter.ts";
 import { makeTrack, THREAD_TRACK, type Track, type TrackId, TrackNode } from "./track.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { epoch, observeInstances, syncInstances } = instanceTable;
+const { BEGIN, COUNTER, drafts, END, INSTANT, takeDraft } = drafting;
 
 /** An end whose `args` is what the slice threw. */
 export const FAILED_END = -1;
@@ -106,7 +100,10 @@ export class CategoryState implements CategoryLabel {
   }
 }
 
-/** Records an event of a trace point. For a counter, `args` is its value. */
+/**
+ * Records an event of a trace point. For a counter, `args` is its value. Every event comes through
+ * here, so if the stack had room for a begin, it has room for noting that the end was missed.
+ */
 export function record(
   category: CategoryState,
   type: number,
@@ -115,35 +112,20 @@ export function record(
   options: EventOptions | undefined,
 ): void {
   const level = drafts.inUse;
-  let draft: Draft | undefined;
   try {
-    const slots = category.currentSlots();
-    if (slots === 0) return;
-    const solo = options === undefined ? category.solo : undefined;
-    const isNamed = type === BEGIN || type === INSTANT;
-    if (isNamed && recording.exportsSpans) findForeignManager();
+    const solo = epoch() === category.seenAt && options === undefined ? category.solo : undefined;
     if (solo !== undefined && args === undefined) {
       if (
-        isNamed
-          ? solo.tryPlain(type, category, name as string, undefined)
-          : type === END && solo.tryPlainEnd()
+        type === END
+          ? solo.tryPlainEnd()
+          : type > 0 && solo.tryPlain(type, category, name as string, undefined)
       ) return;
     }
-    draft = takeDraft(type === FAILED_END ? END : type, category, "");
-    draft.pending = slots;
-    if (solo !== undefined && isNamed && args !== undefined) {
-      draft.args.addAll(args);
-      args = undefined;
-      if (solo.tryPlain(type, category, name as string, draft.args)) {
-        drafts.inUse = level;
-        return;
-      }
-    }
-    fill(draft, type, name, args, options);
-    emit(draft);
+    recordDraft(category, type, name, args, options, solo);
   } catch {
     // The stack has overflowed, or an option was hostile. Any call might overflow again, so this
     // only notes what each sequence has missed.
+    const draft = drafts.inUse > level ? drafts.stack[level] : undefined;
     const onThread = draft === undefined ? options === undefined : draft.track === undefined;
     const missed = draft === undefined ? category.slots : draft.pending;
     for (let slot = 0; slot < sequences.length; slot++) {
@@ -161,6 +143,27 @@ export function record(
     }
   }
   drafts.inUse = level;
+}
+
+function recordDraft(
+  category: CategoryState,
+  type: number,
+  name: string | Track,
+  args: unknown,
+  options: EventOptions | undefined,
+  solo: EventSequence | undefined,
+): void {
+  const slots = category.currentSlots();
+  if (slots === 0) return;
+  const draft = takeDraft(type === FAILED_END ? END : type, category, "");
+  draft.pending = slots;
+  if (solo !== undefined && args !== undefined && (type === BEGIN || type === INSTANT)) {
+    draft.args.addAll(args);
+    if (solo.tryPlain(type, category, name as string, draft.args)) return;
+    args = undefined;
+  }
+  fill(draft, type, name, args, options);
+  emit(draft);
 }
 
 function fill(
@@ -181,6 +184,7 @@ function fill(
   } else {
     draft.name = typeof name === "string" ? name : String(name);
     draft.argsSource = args;
+    if (type !== END && recording.exportsSpans) findForeignManager();
     if (type !== END) draft.parent = refOf(draft.activeSpan = activeSpan());
   }
 }

@@ -1,8 +1,14 @@
 import type { SpanRef } from "../context/span_ref.ts";
-import { SPAN_DESCRIPTOR, SPAN_FIELD, SpanInfo, SpanInfoFlag } from "../generated/subito.ts";
+import * as subito from "../generated/subito.ts";
+import { TrackEvent } from "../generated/trace.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
-import { DELIMITED, putFixed64, putUint32, tag, VARINT } from "../protozero/wire.ts";
+import * as wire from "../protozero/wire.ts";
 
+// Unlike imports, constants are folded into compiled code.
+const { DELIMITED, FIXED64, putFixed64, putShortSize, putUint32, tag, VARINT } = wire;
+const { SPAN_DESCRIPTOR, SPAN_FIELD, SpanInfo, SpanInfoFlag } = subito;
+
+export const SPAN_INFO_TAG: number = tag(SPAN_FIELD, DELIMITED);
 const MAX_IDS_BYTES = 64;
 
 let schema: Uint8Array | undefined;
@@ -24,8 +30,20 @@ export function beginSpanInfo(
   flags: number,
   isOwn = false,
 ): MessageWriter {
-  let at = out.enter(putUint32(out.buffer, out.room(MAX_IDS_BYTES), tag(SPAN_FIELD, DELIMITED)));
-  const { buffer, view } = out;
+  const at = out.enter(putUint32(out.buffer, out.room(MAX_IDS_BYTES), SPAN_INFO_TAG));
+  out.at = putSpanIds(out, at, trace, parent, flags, isOwn);
+  return trace.traceState ? out.string(SpanInfo.traceState, trace.traceState.serialize()) : out;
+}
+
+/** Writes the fields that every SpanInfo starts with. */
+export function putSpanIds(
+  { buffer, view }: MessageWriter,
+  at: number,
+  trace: SpanRef,
+  parent: SpanRef | undefined,
+  flags: number,
+  isOwn: boolean,
+): number {
   at = putFixed64(view, at, SpanInfo.traceIdHigh, trace.trace0, trace.trace1);
   at = putFixed64(view, at, SpanInfo.traceIdLow, trace.trace2, trace.trace3);
   if (isOwn) at = putFixed64(view, at, SpanInfo.spanId, trace.span0, trace.span1);
@@ -34,6 +52,13 @@ export function beginSpanInfo(
     if (parent.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
   }
   buffer[at] = tag(SpanInfo.flags, VARINT);
-  out.at = putUint32(buffer, at + 1, flags | trace.traceFlags);
-  return trace.traceState ? out.string(SpanInfo.traceState, trace.traceState.serialize()) : out;
+  return putUint32(buffer, at + 1, flags | trace.traceFlags);
+}
+
+/** Writes a span's id as a flow, which children on other lanes and threads take up. */
+export function putFlowOf(view: DataView, at: number, span: SpanRef): number {
+  putShortSize(view, at, tag(TrackEvent.flowIds, FIXED64));
+  view.setInt32(at + 2, span.span1, true);
+  view.setInt32(at + 6, span.span0, true);
+  return at + 10;
 }

@@ -78,7 +78,8 @@ export class TrackNode implements Track {
   ) {}
 
   get uuid(): number {
-    return this.#uuid || (this.#uuid = this.#computeUuid());
+    if (this.#uuid === 0) this.#uuid = this.#computeUuid();
+    return this.#uuid;
   }
 
   #computeUuid(): number {
