@@ -49,6 +49,9 @@ function typeOf({ type, resolvedType }: protobuf.Field): string {
   return { string: "string", bool: "boolean", bytes: "Uint8Array" }[type] ?? "number";
 }
 
+/** mod.ts exports these. Users reach the others through them. */
+const PUBLIC_TYPES = ["TraceConfig", "DataSourceConfig", "InterceptorConfig"];
+
 function interfaces(root: protobuf.Root): string {
   return definitions(root.resolveAll() as protobuf.Root).map((item) => {
     if (item instanceof protobuf.Enum || item.fieldsArray.length === 0) return "";
@@ -56,7 +59,11 @@ function interfaces(root: protobuf.Root): string {
       `/** \`${field.protoName}\`, field ${field.id}. */\n` +
       `${field.name}?: ${field.repeated ? `(${typeOf(field)})[]` : typeOf(field)};`
     );
-    return `/** Perfetto's \`${item.fullName.replace(".perfetto.protos.", "")}\` message. */\n` +
+    const name = item.fullName.replace(".perfetto.protos.", "");
+    const text = `Perfetto's \`${name}\` message.`;
+    return (PUBLIC_TYPES.includes(name)
+      ? `/** ${text} */\n`
+      : `/**\n * ${text}\n * @ignore\n */\n`) +
       `export interface ${nameOf(item)} {\n${members.join("\n")}\n}`;
   }).join("\n\n");
 }

@@ -18,6 +18,20 @@ export async function openBackend(name: string): Promise<Backend> {
     new SubitoTracerProvider().register();
     const session = await startTracing({ interceptors: [otlpInterceptor()], bufferKb: 0 });
     flush = () => session.flush();
+  } else if (name === "sdk2") {
+    const { BasicTracerProvider, BatchSpanProcessor } = await import(
+      "npm:@opentelemetry/sdk-trace-base@2.12.2"
+    );
+    const { OTLPTraceExporter } = await import(
+      "npm:@opentelemetry/exporter-trace-otlp-proto@0.223.2"
+    );
+    const processor = new BatchSpanProcessor(
+      new OTLPTraceExporter({ concurrencyLimit: Infinity }),
+      { maxQueueSize: 2 ** 24 },
+    );
+    const provider = new BasicTracerProvider({ spanProcessors: [processor] });
+    trace.setGlobalTracerProvider(provider);
+    flush = () => provider.forceFlush();
   } else if (name === "sdk") {
     const { sdkProvider } = await import("../cases/sdk.ts");
     const { OTLPTraceExporter } = await import(

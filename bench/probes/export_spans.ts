@@ -10,7 +10,7 @@ import { processCpu, tell, threadCpu } from "./usage.ts";
 
 const [name, count] = Deno.args, { tracer, flush } = await openBackend(name);
 /** The SDK keeps its spans until a flush, and is slower the more there are. */
-const burst = name === "sdk" ? 2000 : +count;
+const burst = name.startsWith("sdk") ? 2000 : +count;
 
 for (;;) {
   await tell({ process: processCpu(), thread: threadCpu() });

@@ -36,15 +36,26 @@ async function costOfSpan(sink: Sink, backend: string, count: number): Promise<[
 export async function spanExport(): Promise<Findings> {
   using sink = await startSink();
   const ours = await costOfSpan(sink, "subito", 1_000_000);
+  const sdk2 = await costOfSpan(sink, "sdk2", 200_000);
   const sdk = await costOfSpan(sink, "sdk", 200_000),
     deno = await costOfSpan(sink, "deno", 200_000);
   return {
     rows: [
-      ratio("OTel span, app's thread: SDK / Subito", [sdk[0], ours[0]], "cheaper", { atLeast: 12 }),
+      ratio("OTel span, app's thread: SDK 3 / Subito", [sdk[0], ours[0]], "cheaper", {
+        atLeast: 12,
+      }),
+      ratio("OTel span, app's thread: SDK 2 / Subito", [sdk2[0], ours[0]], "cheaper", {
+        atLeast: 12,
+      }),
       ratio("OTel span, app's thread: Deno / Subito", [deno[0], ours[0]], "cheaper", {
         atLeast: 4,
       }),
-      ratio("OTel span, whole process: SDK / Subito", [sdk[1], ours[1]], "cheaper", { atLeast: 5 }),
+      ratio("OTel span, whole process: SDK 3 / Subito", [sdk[1], ours[1]], "cheaper", {
+        atLeast: 5,
+      }),
+      ratio("OTel span, whole process: SDK 2 / Subito", [sdk2[1], ours[1]], "cheaper", {
+        atLeast: 5,
+      }),
       ratio("OTel span, whole process: Deno / Subito", [deno[1], ours[1]], "cheaper"),
     ],
     chart: {
@@ -52,7 +63,8 @@ export async function spanExport(): Promise<Findings> {
       bars: [
         { label: "Subito", nanos: ours[0], isOurs: true },
         { label: "Deno's built-in", nanos: deno[0], isOurs: false },
-        { label: "SDK with its OTLP exporter", nanos: sdk[0], isOurs: false },
+        { label: "SDK 3 with its OTLP exporter", nanos: sdk[0], isOurs: false },
+        { label: "SDK 2 with its OTLP exporter", nanos: sdk2[0], isOurs: false },
       ],
     },
   };

@@ -1,6 +1,7 @@
 import {
   clip,
   formatCount,
+  formatCounter,
   formatDuration,
   type Paint,
   painter,
@@ -27,7 +28,6 @@ const LOSSES: [key: keyof ReadStats, noun: string, rest: string][] = [
   ["unmatchedEnds", "end", "without a begin"],
   ["truncatedBytes", "byte", "of a last packet that is cut short"],
 ];
-const BYTE_UNITS = [["GB", 1e9], ["MB", 1e6], ["kB", 1e3]] as const;
 
 export const summary: Command = {
   summary: "Show a trace's tracks, where its time went, and any loss",
@@ -165,17 +165,10 @@ function counterLines(counters: readonly CounterSummary[], top: number, paint: P
   const rows = counters.slice(0, top).map(({ name, unit, count, min, max, last }) => [
     clip(name || "(unnamed)", NAME_WIDTH),
     formatCount(count),
-    ...[min, max, last].map((value) => formatValue(value, unit)),
+    ...[min, max, last].map((value) => formatCounter(value, unit)),
   ]);
   return [
     ...table([["counter", "count", "min", "max", "last"], ...rows], paint),
     ...moreLine(counters.length, top, "", paint),
   ];
-}
-
-function formatValue(value: number, unit = ""): string {
-  if (unit === "ns" && value >= 0) return formatDuration(value);
-  const large = unit === "bytes" && BYTE_UNITS.find(([, size]) => value >= size);
-  if (large) return `${(value / large[1]).toFixed(1)} ${large[0]}`;
-  return `${formatCount(value)} ${clip(unit, 12)}`.trim();
 }

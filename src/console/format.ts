@@ -2,6 +2,7 @@ import { printable } from "../platform/text.ts";
 
 const MAX_VALUE_CHARS = 80;
 const MAX_ARGS_CHARS = 400;
+const BYTE_UNITS = [["GB", 1e9], ["MB", 1e6], ["kB", 1e3]] as const;
 
 /** Wraps text in a terminal's colours, or leaves it as it is. */
 export type Paint = (style: keyof typeof STYLES, text: string) => string;
@@ -28,6 +29,15 @@ export function formatDuration(nanos: number): string {
 
 export function formatCount(count: number): string {
   return count.toLocaleString("en-US");
+}
+
+/** The value of a counter, with its unit. */
+export function formatCounter(value: number, unit = ""): string {
+  if (unit === "ns" && value >= 0) return formatDuration(value);
+  const large = unit === "bytes" && BYTE_UNITS.find(([, size]) => value >= size);
+  if (large) return `${(value / large[1]).toFixed(1)} ${large[0]}`;
+  return `${Number.isInteger(value) ? formatCount(value) : +value.toPrecision(7)} ${clip(unit, 12)}`
+    .trim();
 }
 
 /** Text that is safe to show, and no longer than `width`. */

@@ -29,9 +29,10 @@ export class ConsoleInterceptor implements BuiltInInterceptor {
   constructor(options: ConsoleOptions) {
     this.#options = options;
     // In the service's Worker it stays live even while the app's thread is busy.
-    this[TRAITS] = typeof options.output === "function"
-      ? {}
-      : { recipe: { module: import.meta.url, options } };
+    const recipe = typeof options.output === "function"
+      ? undefined
+      : { module: import.meta.url, options };
+    this[TRAITS] = { recipe, wantsOrder: true };
   }
 
   setup({ dataSources }: InterceptorSetup): void {

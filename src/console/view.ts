@@ -1,6 +1,6 @@
 import type { EventRecord, TraceEvent } from "../reader/event.ts";
 import { labelOf } from "../reader/track_tree.ts";
-import { clip, formatArgs, formatDuration, type Paint } from "./format.ts";
+import { clip, formatArgs, formatCounter, formatDuration, type Paint } from "./format.ts";
 
 const TRACK_WIDTH = 14;
 const CATEGORY_WIDTH = 12;
@@ -44,12 +44,7 @@ export class ConsoleView {
     if (event.type === "begin") this.#waiting = event;
     else if (event.type === "end") this.#line(event, "└", args(), this.#outcome(event));
     else if (event.type === "instant") this.#line(event, "•", args(), "");
-    else {this.#line(
-        event,
-        "=",
-        {},
-        paint("yellow", `${event.value} ${clip(event.track.unit ?? "", 20)}`.trim()),
-      );}
+    else this.#line(event, "=", {}, paint("yellow", formatCounter(event.value, event.track.unit)));
   }
 
   /** The lines so far. */

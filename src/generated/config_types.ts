@@ -95,7 +95,10 @@ export interface TraceConfig {
   traceAttributes?: object;
 }
 
-/** Perfetto's `TraceConfig.BufferConfig` message. */
+/**
+ * Perfetto's `TraceConfig.BufferConfig` message.
+ * @ignore
+ */
 export interface TraceConfigBufferConfig {
   /** `size_kb`, field 1. */
   sizeKb?: number;
@@ -111,7 +114,10 @@ export interface TraceConfigBufferConfig {
   experimentalMode?: "MODE_UNSPECIFIED" | "TRACE_BUFFER_V2";
 }
 
-/** Perfetto's `TraceConfig.DataSource` message. */
+/**
+ * Perfetto's `TraceConfig.DataSource` message.
+ * @ignore
+ */
 export interface TraceConfigDataSource {
   /** `config`, field 1. */
   config?: DataSourceConfig;
@@ -123,7 +129,10 @@ export interface TraceConfigDataSource {
   machineNameFilter?: (string)[];
 }
 
-/** Perfetto's `TraceConfig.BuiltinDataSource` message. */
+/**
+ * Perfetto's `TraceConfig.BuiltinDataSource` message.
+ * @ignore
+ */
 export interface TraceConfigBuiltinDataSource {
   /** `disable_clock_snapshotting`, field 1. */
   disableClockSnapshotting?: boolean;
@@ -158,7 +167,10 @@ export interface TraceConfigBuiltinDataSource {
   enableConcurrentSessionEvents?: boolean;
 }
 
-/** Perfetto's `TraceConfig.ProducerConfig` message. */
+/**
+ * Perfetto's `TraceConfig.ProducerConfig` message.
+ * @ignore
+ */
 export interface TraceConfigProducerConfig {
   /** `producer_name`, field 1. */
   producerName?: string;
@@ -168,7 +180,10 @@ export interface TraceConfigProducerConfig {
   pageSizeKb?: number;
 }
 
-/** Perfetto's `TraceConfig.TriggerConfig` message. */
+/**
+ * Perfetto's `TraceConfig.TriggerConfig` message.
+ * @ignore
+ */
 export interface TraceConfigTriggerConfig {
   /** `trigger_mode`, field 1. */
   triggerMode?: "UNSPECIFIED" | "START_TRACING" | "STOP_TRACING" | "CLONE_SNAPSHOT";
@@ -180,7 +195,10 @@ export interface TraceConfigTriggerConfig {
   useCloneSnapshotIfAvailable?: boolean;
 }
 
-/** Perfetto's `TraceConfig.TriggerConfig.Trigger` message. */
+/**
+ * Perfetto's `TraceConfig.TriggerConfig.Trigger` message.
+ * @ignore
+ */
 export interface TraceConfigTriggerConfigTrigger {
   /** `name`, field 1. */
   name?: string;
@@ -194,13 +212,19 @@ export interface TraceConfigTriggerConfigTrigger {
   skipProbability?: number;
 }
 
-/** Perfetto's `TraceConfig.IncrementalStateConfig` message. */
+/**
+ * Perfetto's `TraceConfig.IncrementalStateConfig` message.
+ * @ignore
+ */
 export interface TraceConfigIncrementalStateConfig {
   /** `clear_period_ms`, field 1. */
   clearPeriodMs?: number;
 }
 
-/** Perfetto's `TraceConfig.CompressionConfig` message. */
+/**
+ * Perfetto's `TraceConfig.CompressionConfig` message.
+ * @ignore
+ */
 export interface TraceConfigCompressionConfig {
   /** `deflate`, field 1. */
   deflate?: object;
@@ -208,13 +232,19 @@ export interface TraceConfigCompressionConfig {
   zstd?: TraceConfigCompressionConfigZstd;
 }
 
-/** Perfetto's `TraceConfig.CompressionConfig.Zstd` message. */
+/**
+ * Perfetto's `TraceConfig.CompressionConfig.Zstd` message.
+ * @ignore
+ */
 export interface TraceConfigCompressionConfigZstd {
   /** `level`, field 1. */
   level?: number;
 }
 
-/** Perfetto's `TraceConfig.CmdTraceStartDelay` message. */
+/**
+ * Perfetto's `TraceConfig.CmdTraceStartDelay` message.
+ * @ignore
+ */
 export interface TraceConfigCmdTraceStartDelay {
   /** `min_delay_ms`, field 1. */
   minDelayMs?: number;
@@ -222,7 +252,10 @@ export interface TraceConfigCmdTraceStartDelay {
   maxDelayMs?: number;
 }
 
-/** Perfetto's `TraceConfig.SessionSemaphore` message. */
+/**
+ * Perfetto's `TraceConfig.SessionSemaphore` message.
+ * @ignore
+ */
 export interface TraceConfigSessionSemaphore {
   /** `name`, field 1. */
   name?: string;
@@ -356,7 +389,10 @@ export interface DataSourceConfig {
   forTesting?: object;
 }
 
-/** Perfetto's `TrackEventConfig` message. */
+/**
+ * Perfetto's `TrackEventConfig` message.
+ * @ignore
+ */
 export interface TrackEventConfig {
   /** `disabled_categories`, field 1. */
   disabledCategories?: (string)[];
@@ -388,7 +424,10 @@ export interface InterceptorConfig {
   consoleConfig?: ConsoleConfig;
 }
 
-/** Perfetto's `ConsoleConfig` message. */
+/**
+ * Perfetto's `ConsoleConfig` message.
+ * @ignore
+ */
 export interface ConsoleConfig {
   /** `output`, field 1. */
   output?: "OUTPUT_UNSPECIFIED" | "OUTPUT_STDOUT" | "OUTPUT_STDERR";

@@ -75,6 +75,8 @@ export interface Traits {
   readonly recipe?: Recipe;
   /** For one that exports spans: the share of new traces that it wants. */
   readonly exportRatio?: number;
+  /** Whether events should wait, for up to a tick, so that all threads come in order of time. */
+  readonly wantsOrder?: boolean;
   /** Whether it needs its thread's event loop for a moment, before it takes more packets. */
   isCatchingUp?(): boolean;
 }

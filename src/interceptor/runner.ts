@@ -25,7 +25,7 @@ export class InterceptorRunner {
   constructor(interceptor: BuiltInInterceptor) {
     this.#interceptor = interceptor;
     this.#reader = new TraceReader({
-      live: true,
+      live: !interceptor[TRAITS]?.wantsOrder,
       onPacket: interceptor.packet && ((bytes, sequenceId) => {
         try {
           this.#watch(interceptor.packet!(bytes, this.#contextOf(sequenceId)));

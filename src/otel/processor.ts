@@ -45,7 +45,11 @@ export class SubitoSpanProcessor {
   readonly #flags: number;
   readonly #copies = new WeakMap<object, ApiSpan>();
 
-  /** @throws {TypeError} If an option is invalid. */
+  /**
+   * Makes a processor.
+   *
+   * @throws {TypeError} If an option is invalid.
+   */
   constructor(options: SpanProcessorOptions = {}) {
     checkOptions("make a span processor", options, { export: BOOLEAN });
     this.#flags = SpanInfoFlag.OTEL_API | (options.export ? 0 : SpanInfoFlag.FOREIGN);

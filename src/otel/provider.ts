@@ -16,6 +16,18 @@ import { SubitoContextManager } from "./context_manager.ts";
 import { W3CPropagator } from "./propagator.ts";
 import { type Sampler, SubitoTracer } from "./tracer.ts";
 
+// OpenTelemetry documents these.
+/** @ignore */
+type ContextManager = api.ContextManager;
+/** @ignore */
+type TextMapPropagator = api.TextMapPropagator;
+/** @ignore */
+type TracerProvider = api.TracerProvider;
+/** @ignore */
+type TracerOptions = api.TracerOptions;
+/** @ignore */
+type Tracer = api.Tracer;
+
 /** Options for a {@linkcode SubitoTracerProvider}. */
 export interface TracerProviderOptions {
   /**
@@ -30,9 +42,9 @@ export interface TracerProviderOptions {
 /** Options for {@linkcode SubitoTracerProvider.register}. `null` leaves that part unregistered. */
 export interface RegisterOptions {
   /** The default is one on AsyncLocalStorage, which also knows Subito's slices and spans. */
-  contextManager?: api.ContextManager | null;
+  contextManager?: ContextManager | null;
   /** The default is W3C Trace Context with W3C Baggage. */
-  propagator?: api.TextMapPropagator | null;
+  propagator?: TextMapPropagator | null;
 }
 
 const LIMIT: Rule = ["a number from 0 up", (limit) => typeof limit === "number" && limit >= 0];
@@ -52,12 +64,16 @@ const LIMIT: Rule = ["a number from 0 up", (limit) => typeof limit === "number" 
  * provider.getTracer("shop").startActiveSpan("checkout", (span) => span.end());
  * ```
  */
-export class SubitoTracerProvider implements api.TracerProvider {
+export class SubitoTracerProvider implements TracerProvider {
   readonly #sampler: Sampler | Sampling;
   readonly #limits: Required<SpanLimits>;
   readonly #isDisabled = isSdkDisabled();
 
-  /** @throws {TypeError} If an option is invalid. */
+  /**
+   * Makes a provider.
+   *
+   * @throws {TypeError} If an option is invalid.
+   */
   constructor(options: TracerProviderOptions = {}) {
     const action = "make a tracer provider";
     checkOptions(action, options, {
@@ -83,7 +99,7 @@ export class SubitoTracerProvider implements api.TracerProvider {
   }
 
   /** Returns a tracer, whose spans have `name` as their category and instrumentation scope. */
-  getTracer(name: string, version?: string, options?: api.TracerOptions): api.Tracer {
+  getTracer(name: string, version?: string, options?: TracerOptions): Tracer {
     const category = this.#isDisabled ? undefined : tracePoints(name || "unknown");
     const origin = {
       limits: this.#limits,

@@ -47,6 +47,8 @@ const encoder = new TextEncoder();
 /**
  * A {@linkcode ProtoWriter} over memory that a subclass supplies piece by piece. A nested message
  * leaves four bytes for its size and fills them in when it ends, so nothing is built or moved.
+ *
+ * @ignore
  */
 export abstract class MessageWriter implements ProtoWriter {
   /** @internal */

@@ -10,7 +10,7 @@ import { isBootTime, wallOffset } from "../clock/clock.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { randomKey } from "../platform/hash.ts";
 import { signalWord } from "../platform/timers.ts";
-import { SharedMemoryArbiter } from "../shared_memory/arbiter.ts";
+import { type ArbiterOptions, SharedMemoryArbiter } from "../shared_memory/arbiter.ts";
 import type { ArbiterHandle, BufferExhaustedPolicy } from "../shared_memory/types.ts";
 import { RecordTable, type TableShape } from "./record_table.ts";
 
@@ -118,8 +118,8 @@ export class ControlBlock {
   }
 
   /** Makes the control block of a process. The calling thread's clock defines the timeline. */
-  static create(): ControlBlock {
-    const inProcess = SharedMemoryArbiter.createUnbound();
+  static create(memory?: ArbiterOptions): ControlBlock {
+    const inProcess = SharedMemoryArbiter.createUnbound(memory);
     const system = SharedMemoryArbiter.createUnbound({
       sizeKb: 32768,
       pageSizeKb: 16,

@@ -7,6 +7,7 @@
 
 import { alignClock, kernelThreadId, now, startClock } from "../clock/clock.ts";
 import { checkOptions, TEXT } from "../platform/options.ts";
+import type { ArbiterOptions } from "../shared_memory/arbiter.ts";
 import { ControlBlock, type ControlHandle, NEXT_THREAD } from "./control_block.ts";
 import { watchSignalListeners } from "./signal_listeners.ts";
 
@@ -42,11 +43,15 @@ export function currentRuntime(): Runtime | undefined {
   return runtime;
 }
 
-/** This thread's runtime. If it has joined no other, it becomes the owner of a new one. */
-export function ensureRuntime(): Runtime {
+/**
+ * This thread's runtime. If it has joined no other, it becomes the owner of a new one.
+ *
+ * @param memory The shape of a new one's in-process shared memory.
+ */
+export function ensureRuntime(memory?: ArbiterOptions): Runtime {
   if (runtime) return runtime;
   startClock();
-  const control = ControlBlock.create();
+  const control = ControlBlock.create(memory);
   return install({
     control,
     threadIndex: 0,

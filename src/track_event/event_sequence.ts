@@ -242,7 +242,11 @@ export class EventSequence extends EventEncoder {
     if (!this.busy) {
       const fields = draft.fields && this.prepare() ? this.renderFields(draft.fields) : undefined;
       this.busy = true;
-      const isReady = fields !== undefined || this.prepare();
+      const generation = this.generation, isReady = fields !== undefined || this.prepare();
+      // Setting a sequence up can take a millisecond, which is not the slice's.
+      if (generation !== this.generation && draft.type === BEGIN && !draft.explicitTime) {
+        draft.time = now();
+      }
       if (isReady) this.encode(draft, withParent, fields);
       else if (draft.type === COUNTER) this.skipCounterValue(draft);
       this.busy = false;

@@ -57,6 +57,16 @@ Deno.test("the main job runs from a URL, with an empty cache and no config, and 
   );
 });
 
+Deno.test("the main job runs from a clone of a git URL", {
+  ignore: !existsSync(new URL(".git", PROJECT)),
+}, async () => {
+  using folder = tempFolder();
+  const cloned = await spawn("git", ["clone", "--quiet", PROJECT.href, folder.file("subito")]).done;
+  assert.equal(cloned.code, 0, cloned.stderr);
+  const main = writeMainJob(folder, (body) => program(body, "./subito/"));
+  await checkMainJob(folder, deno(["run", "-RW", main], { cwd: folder.path }));
+});
+
 /** `deno compile` needs a second runtime, which it downloads unless DENORT_BIN names one. */
 async function canCompile() {
   using folder = tempFolder();
