@@ -5,18 +5,20 @@ import { readTrace, type TraceInput } from "../reader/read_trace.ts";
 import { OtlpInterceptor } from "./interceptor.ts";
 import { type OtlpOptions, otlpSettingsOf } from "./settings.ts";
 
+/** The reader may release a whole window of events at once, which the queue must hold. */
+const WINDOW = 100_000, QUEUE_BYTES = 2 ** 31;
+
 /** Exports a whole trace, no faster than the backend takes it. */
 export async function exportAndCount(
   trace: TraceInput,
   options: OtlpOptions,
 ): Promise<{ sent: InterceptorStats; read: ReadStats }> {
-  const otlp = new OtlpInterceptor(otlpSettingsOf(options));
+  const otlp = new OtlpInterceptor(otlpSettingsOf({ maxQueueBytes: QUEUE_BYTES, ...options }));
   otlp.setup();
   let isPatient = true;
   const reading = readTrace(trace, {
     onEvent: (event) => otlp.event(event),
-    // Reading a window of events at once must not overfill the queue.
-    window: 100_000,
+    window: WINDOW,
     async onProgress(): Promise<void> {
       otlp.idle(Infinity);
       isPatient &&= await settlesWithin(3 * INTERCEPTOR_TIMEOUT_MS, otlp.keepUp());

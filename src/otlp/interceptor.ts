@@ -12,6 +12,8 @@ import { writePoint, writeSpan } from "./encode.ts";
 import { Sender } from "./sender.ts";
 import type { Destination, OtlpSettings } from "./settings.ts";
 
+const KEPT_UP_BYTES = 8 << 20;
+
 interface Signal {
   readonly batcher: Batcher;
   readonly sender: Sender;
@@ -63,7 +65,9 @@ export class OtlpInterceptor implements BuiltInInterceptor {
   /** Resolves when the queues have room. For a caller that can wait, unlike a traced app. */
   async keepUp(): Promise<void> {
     await Promise.all(
-      this.#signals.map(({ sender }) => sender.drainedTo(sender.destination.maxQueueBytes / 8)),
+      this.#signals.map(({ sender }) =>
+        sender.drainedTo(Math.min(KEPT_UP_BYTES, sender.destination.maxQueueBytes / 8))
+      ),
     );
   }
 

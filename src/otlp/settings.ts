@@ -21,7 +21,7 @@ export interface OtlpOptions extends ResourceOptions {
   compression?: "gzip" | "none";
   /** How long one request may take. The default is 10000. */
   timeoutMs?: number;
-  /** How much may wait for a backend that is slow or down. The default is 64 MiB. */
+  /** How much may wait for a backend that is slow or down. The default is 64 MiB; for a stored trace, 2 GiB. */
   maxQueueBytes?: number;
 }
 

@@ -43,11 +43,16 @@ export function makeAsyncSlot<Value>(): AsyncSlot<Value> {
     run(value, work, argument) {
       const outer = getAsyncContext();
       const isShared = outer !== undefined && !(outer instanceof Frame);
-      setAsyncContext(isShared ? { ...outer, [KEY]: value } : new Frame(value));
+      const inner = isShared ? { ...outer, [KEY]: value } : new Frame(value);
+      setAsyncContext(inner);
       try {
         return work(argument);
       } finally {
-        setAsyncContext(outer);
+        // What `work` has set with `enterWith` outlasts it, as it would untraced.
+        const left = getAsyncContext();
+        setAsyncContext(
+          left === inner ? outer : { ...left, [KEY]: (outer as Frame | undefined)?.[KEY] },
+        );
       }
     },
   };

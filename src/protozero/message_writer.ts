@@ -59,14 +59,14 @@ export abstract class MessageWriter implements ProtoWriter {
   at = 0;
   /** @internal Where the current piece of memory ends. */
   limit = 0;
-  /** @internal `origin + at` is the number of bytes written. */
+  /** @internal `origin + at` is the number of bytes written, modulo 2^32. */
   protected origin = 0;
   /** @internal How many nested messages are open. */
   protected depth = 0;
   /** @internal How many of them began in an earlier piece. */
   protected detached = 0;
   /** @internal The number of bytes written when the body of each began. */
-  protected readonly starts: Float64Array = new Float64Array(MAX_NESTING);
+  protected readonly starts: Int32Array = new Int32Array(MAX_NESTING);
 
   /** @internal */
   constructor(buffer: Uint8Array) {
@@ -194,16 +194,18 @@ export abstract class MessageWriter implements ProtoWriter {
 
   /** Closes the innermost nested message. */
   end(): this {
-    if (this.depth === 0) throw new Error("Cannot end a message: none is open");
     const depth = this.depth - 1;
-    const size = this.origin + this.at - this.starts[depth] | 0;
-    if (depth >= this.detached) {
-      this.view.setInt32(this.at - size - SIZE_BYTES, sizeWord(size), true);
-    } else {
-      this.patch(depth, size);
-      this.detached = depth;
-    }
+    if (depth < this.detached) return this.#endDetached(depth);
+    const start = this.starts[depth] - this.origin | 0;
+    this.view.setInt32(start - SIZE_BYTES, sizeWord(this.at - start), true);
     this.depth = depth;
+    return this;
+  }
+
+  #endDetached(depth: number): this {
+    if (depth < 0) throw new Error("Cannot end a message: none is open");
+    this.patch(depth, this.origin + this.at - this.starts[depth] | 0);
+    this.depth = this.detached = depth;
     return this;
   }
 
@@ -214,8 +216,8 @@ export abstract class MessageWriter implements ProtoWriter {
   }
 
   #tag(field: number, wireType: number, room: number): number {
-    const at = this.room(room);
-    return putUint32(this.buffer, at, tag(field, wireType));
+    if (this.at + room > this.limit) this.extend(room);
+    return putUint32(this.buffer, this.at, tag(field, wireType));
   }
 }
 

@@ -99,12 +99,13 @@ export class EventRecord implements TraceEvent {
   isOpen = false;
   traits = 0;
   legacyFlow: LegacyFlow | undefined = undefined;
-  /** The TrackEvent, and within it the SpanInfo. */
+  /** The TrackEvent, and within it the SpanInfo and the end of its last argument. */
   buffer: Uint8Array = NO_BYTES;
   start = 0;
   end = 0;
   infoStart = 0;
   infoEnd = 0;
+  argsEnd = 0;
   /** For whoever reads the trace to keep something with an open slice. */
   attachment: unknown = undefined;
 
@@ -159,7 +160,7 @@ export class EventRecord implements TraceEvent {
     if ((this.traits & HAS_ARGS) === 0) return pairs;
     try {
       for (
-        fields.reset(this.buffer, this.start, this.end);
+        fields.reset(this.buffer, this.start, this.argsEnd);
         fields.find(TrackEvent.debugAnnotations);
       ) {
         readAnnotation(fields, this.scope, pairs);
@@ -176,9 +177,10 @@ export class EventRecord implements TraceEvent {
     this.buffer = this.buffer.slice(start, this.end);
     this.start = 0;
     this.end -= start;
-    if (this.infoEnd > 0) {
-      [this.infoStart, this.infoEnd] = [this.infoStart - start, this.infoEnd - start];
-    }
+    this.argsEnd -= start;
+    if (this.infoEnd === 0) return;
+    this.infoStart -= start;
+    this.infoEnd -= start;
   }
 
   #reader(): ProtoReader {

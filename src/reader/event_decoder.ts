@@ -85,6 +85,7 @@ export class EventDecoder {
           traits |= HAS_CATEGORY;
           break;
         case TrackEvent.debugAnnotations:
+          event.argsEnd = fields.at;
           traits |= HAS_ARGS;
           break;
         case TrackEvent.trackUuid:

@@ -66,6 +66,8 @@ export class TraceWriter extends MessageWriter {
   #patchesOwed = 0;
   /** The value of FREED when no chunk was to be had. */
   #fullAt = 0;
+  /** As `origin`, but not modulo 2^32. */
+  #wholeOrigin = 0;
   #dropCount = 0;
   #firstPacket = true;
   #afterGap = false;
@@ -83,7 +85,7 @@ export class TraceWriter extends MessageWriter {
 
   /** Bytes written since the writer was made, dropped ones included. */
   get written(): number {
-    return this.origin + this.at;
+    return this.#wholeOrigin + this.at;
   }
 
   /** How many times the writer began to drop. Each time may cost many packets. */
@@ -111,7 +113,7 @@ export class TraceWriter extends MessageWriter {
   /** Finishes the open packet, if any, and its nested messages. The service can then read it. */
   finishTracePacket(): void {
     if (this.#fragmentAt === NONE) return;
-    this.endAll();
+    if (this.depth > 0) this.endAll();
     this.#sealFragment();
     if (!this.dropping) {
       this.#publish();
@@ -263,7 +265,7 @@ export class TraceWriter extends MessageWriter {
   #detachSizes(): boolean {
     const payload = this.#page * this.#pool.pageBytes + PAYLOAD_START;
     for (let depth = this.detached; depth < this.depth; depth++) {
-      const sizeAt = this.starts[depth] - this.origin - SIZE_BYTES;
+      const sizeAt = this.starts[depth] - this.origin - SIZE_BYTES | 0;
       this.view.setInt32(sizeAt, 0);
       this.#patchChunks[depth] = this.#pool.ledger.chunkIds[this.#page];
       // The outermost message ends last, so its patch is the chunk's last.
@@ -322,7 +324,8 @@ export class TraceWriter extends MessageWriter {
 
   #moveTo(page: number): void {
     const start = page * this.#pool.pageBytes;
-    this.origin += this.at - (start + PAYLOAD_START);
+    this.#wholeOrigin += this.at - (start + PAYLOAD_START);
+    this.origin = this.#wholeOrigin | 0;
     this.at = start + PAYLOAD_START;
     this.chunkEnd = start + this.#pool.pageBytes - SPARE_BYTES;
   }

@@ -157,7 +157,9 @@ export class ApiSpan extends LaneSpan {
     this.close(traceTimeOf(unixNanos));
   }
 
-  protected override addArguments({ type, args }: Draft): void {
+  protected override addArguments(draft: Draft): void {
+    const { type, args } = draft;
+    draft.failed = type === END && this.#extras?.statusCode === StatusCode.ERROR;
     const attributes = type === INSTANT ? this.#more.eventAttributes : this.#attributes;
     if (attributes !== undefined) addUnwritten(args, attributes);
     const thrown = this.#extras?.thrown;

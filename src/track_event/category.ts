@@ -124,8 +124,12 @@ export class TracePoints extends CategoryState implements Category {
 }
 
 function onSameTrack(options: EventOptions | null): EventOptions | undefined {
-  const track = options?.track;
-  return track === undefined ? undefined : { track };
+  try {
+    const track = options?.track;
+    return track === undefined ? undefined : { track };
+  } catch {
+    return undefined;
+  }
 }
 
 /** Another SDK's context manager knows nothing of slices, so it is told of this one. */

@@ -67,7 +67,7 @@ export class Draft {
   activeSpan: AnySpan | undefined;
   parent: SpanRef | undefined;
   owner: EventOwner | undefined;
-  /** Whether this end follows a throw. */
+  /** Whether this end follows a throw or, for a span, has the status error. */
   failed = false;
   /** A field of Amendment to end the packet with, or 0, and its value. */
   amendment = 0;

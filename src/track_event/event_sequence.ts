@@ -1,6 +1,8 @@
 import * as clock from "../clock/clock.ts";
 import * as context from "../context/context.ts";
 import { type AnySpan, refOf, SpanRef } from "../context/span_ref.ts";
+import { StatusCode } from "../generated/otlp.ts";
+import { SPAN_FIELD, SpanInfo } from "../generated/subito.ts";
 import { TracePacket, TrackEvent } from "../generated/trace.ts";
 import { putUint32, tag, VARINT } from "../protozero/wire.ts";
 import { putSimpleAnnotations } from "./annotations.ts";
@@ -50,8 +52,7 @@ export class EventSequence extends EventEncoder {
   readonly #owners: (AnySpan | undefined)[] = new Array(MAX_SLICE_DEPTH + 1).fill(null).fill(
     undefined,
   );
-  readonly #exportsSpans = this.instance.record.exportRatio !== undefined;
-  readonly #owedEnds: { track: TrackNode | undefined; time: number }[] = [];
+  readonly #owedEnds: { track: TrackNode | undefined; time: number; failed?: boolean }[] = [];
 
   /**
    * The fast path: writes an event on the thread's track, if it has a known name, at most simple
@@ -65,7 +66,7 @@ export class EventSequence extends EventEncoder {
   ): boolean {
     const { depth, writer } = this;
     if (category.internedIn !== this.generation || depth === MAX_SLICE_DEPTH) return false;
-    if (this.#exportsSpans) findForeignManager();
+    if (this.instance.record.exportRatio !== undefined) findForeignManager();
     const span = activeSpan(), owner = this.#owners[depth];
     if (span !== undefined && span !== owner) return false;
     const nameId = this.names.get(name);
@@ -199,11 +200,12 @@ export class EventSequence extends EventEncoder {
     }
     this.missedEvents = 0;
     let written = 0;
-    for (const { track, time } of this.#owedEnds) {
+    for (const { track, time, failed } of this.#owedEnds) {
       if (track) this.describe(track);
       const out = this.openPacket();
       this.writeTimestamp(out, time, true);
       out.begin(TracePacket.trackEvent).int(TrackEvent.type, END);
+      if (failed) out.begin(SPAN_FIELD).int(SpanInfo.statusCode, StatusCode.ERROR).end();
       if (track) out.int(TrackEvent.trackUuid, track.uuid);
       out.finishTracePacket();
       if (out.dropping) break;
@@ -252,13 +254,13 @@ export class EventSequence extends EventEncoder {
       this.busy = false;
       if (isReady && this.arrived()) return true;
     }
-    if (draft.type === END) this.#owe(draft.track, draft.time);
+    if (draft.type === END) this.#owe(draft.track, draft.time, draft.failed);
     else this.lose(1);
     return false;
   }
 
-  #owe(track: TrackNode | undefined, time: number): void {
-    this.#owedEnds.push({ track, time });
+  #owe(track: TrackNode | undefined, time: number, failed?: boolean): void {
+    this.#owedEnds.push({ track, time, failed });
     this.lose(1);
   }
 }

@@ -38,7 +38,7 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
   /** The slots where the begin arrived, and where it was lost. */
   #recorded = 0;
   #lost = 0;
-  /** Sequences made after this one never saw the begin. */
+  /** Sequences made after this one never saw the begin, and get no events on its lane. */
   #serial = 0;
   #bookmark = 0;
   #linksToParent = false;
@@ -108,7 +108,7 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
       this.addArguments(draft);
       const arrived = this.#tryPlainEnd(draft) || this.#emit(draft) !== 0;
       lane.latest = arrived ? Math.max(draft.time, draft.writtenTime) : draft.time;
-      if (lane.open.length === 0) lanes.giveBack(lane);
+      if (lane.open.length === 0 && this.#serial === recording.serial) lanes.giveBack(lane);
     } catch {
       // The stack has overflowed. The span shows as unfinished, and its lane is not used again.
     }
@@ -181,7 +181,7 @@ export abstract class LaneSpan extends SpanRef implements EventOwner {
     const lane = isLocal ? parent.#lane : undefined;
     const nests = lane !== undefined && draft.track === undefined && lane.isPooled &&
       lane.open[lane.open.length - 1] === parent && lane.open.length < MAX_LANE_DEPTH &&
-      lane.latest <= draft.time;
+      lane.latest <= draft.time && (parent as LaneSpan).#serial === recording.serial;
     if (nests) {
       draft.amendment = Amendment.bookmark;
       draft.bookmark = this.#bookmark = lastBookmark = lastBookmark + 1 & 0xfffffff;

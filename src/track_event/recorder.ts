@@ -45,16 +45,19 @@ observeInstances((instances) => {
   for (const [slot, instance] of instances.entries()) {
     const sequence = sequences[slot];
     const phase = instance?.record.config.name === TRACK_EVENT ? instance.record.phase : undefined;
-    if (sequence && (sequence.instance !== instance || phase === "superseded")) {
-      if (sequence.instance === instance) sequence.closeOpenSlices();
+    if (sequence && sequence.instance !== instance) {
       sequence.retire();
       sequences[slot] = undefined;
+    } else if (phase === "superseded") {
+      // It stays, for the ends of the async spans that it has begun.
+      sequence?.update();
+      sequence?.closeOpenSlices();
     }
     if (phase !== "running" && phase !== "stopping") continue;
     if (!sequences[slot]) recording.serials[slot] = ++recording.serial;
     (sequences[slot] ??= new EventSequence(instance!)).update();
   }
-  const live = sequences.filter((sequence) => sequence !== undefined);
+  const live = liveSequences();
   const exporting = live.filter(({ instance }) => instance.record.exportRatio !== undefined);
   recording.exportsSpans = exporting.length > 0;
   recording.ratio = exporting.length > 0
@@ -63,6 +66,13 @@ observeInstances((instances) => {
   recording.primary = exporting[0] ?? live[0];
   findForeignManager();
 });
+
+/** The sequences that take new events. */
+function liveSequences(): EventSequence[] {
+  return sequences.filter((sequence): sequence is EventSequence =>
+    sequence !== undefined && sequence.instance.record.phase !== "superseded"
+  );
+}
 
 /** Which sessions want a category. */
 export class CategoryState implements CategoryLabel {
@@ -89,10 +99,9 @@ export class CategoryState implements CategoryLabel {
   #refresh(): void {
     const seenAt = syncInstances();
     const members = this.name.split(",").map((member) => member.trim());
-    const wanted = sequences.filter((sequence) =>
-      sequence &&
-      members.some((name) => isCategoryEnabled(sequence.config, name, this.tagsOf(name)))
-    ) as EventSequence[];
+    const wanted = liveSequences().filter(({ config }) =>
+      members.some((name) => isCategoryEnabled(config, name, this.tagsOf(name)))
+    );
     this.slots = wanted.reduce((slots, { instance }) => slots | 1 << instance.slot, 0);
     this.solo = wanted.length === 1 && wanted[0].isPlain ? wanted[0] : undefined;
     this.seenAt = seenAt;

@@ -1,6 +1,7 @@
 import { findForeignManager, runInSpan } from "../context/context.ts";
 import { DEFAULT_LIMITS } from "../context/environment.ts";
 import type { SpanRef } from "../context/span_ref.ts";
+import { messageOf } from "../platform/text.ts";
 import { ApiSpan, type SpanOrigin } from "./api_span.ts";
 import type { EventOptions } from "./draft.ts";
 import { type CategoryState, currentParent, recording } from "./recorder.ts";
@@ -32,7 +33,7 @@ export function runSpan<T>(
 ): Promise<Awaited<T>> {
   findForeignManager();
   const parent = currentParent();
-  const span = makeSpan(category, typeof name === "string" ? name : String(name), parent);
+  const span = makeSpan(category, typeof name === "string" ? name : messageOf(name), parent);
   span.open(parent, undefined, args, options);
   const succeed = (value: Awaited<T>): Awaited<T> => (span.end(), value);
   const fail = (error: unknown): Promise<never> => {

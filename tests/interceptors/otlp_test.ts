@@ -274,3 +274,13 @@ Deno.test("a flight recorder's snapshot is exported on demand, with the same ids
   await exportTrace(snapshot, { url: receiver.url });
   assert.equal(new Set(receiver.spans.map(({ spanId }) => spanId)).size, exported);
 });
+
+Deno.test("a stored trace that is larger than the usual queue is exported whole", async () => {
+  await using receiver = startReceiver();
+  const text = "x".repeat(40_000);
+  const { bytes } = await recordBytes(() => {
+    for (let i = 0; i < 2000; i++) app.scope("Large", () => {}, { text });
+  }, { bufferKb: 131072 });
+  const { exported, dropped } = await exportTrace(bytes, { url: receiver.url });
+  assert.deepEqual([exported, dropped, receiver.spans.length], [2000, 0, 2000]);
+});

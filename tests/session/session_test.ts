@@ -48,6 +48,22 @@ Deno.test("a session with another filter adopts the events, and the slices that 
   ], ["Late", 0, 1]]);
 });
 
+Deno.test("an async span lasts across the session that takes over with another filter", async () => {
+  startStartupTracing();
+  const session = await app.span("Boot", async (span) => {
+    const session = await startTracing({ categories: { disabled: ["other"] } });
+    await app.span("Inside", () => span.set("ok", 1));
+    return session;
+  });
+  await app.span("Later", () => {});
+  const trace = await openHealthy((await session.stop()).bytes);
+  assert.deepEqual(trace.rows("select name, dur >= 0 from slice order by ts"), [["Boot", 1], [
+    "Inside",
+    1,
+  ], ["Later", 1]]);
+  assert.deepEqual(trace.args("Boot"), { ok: 1 });
+});
+
 Deno.test("startup events are dropped after the timeout, or when aborted", async () => {
   startStartupTracing({ timeoutMs: 10 });
   app.instant("Lapsed");

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import * as fc from "npm:fast-check@5.0.1";
 import { category, startTracing } from "../../mod.ts";
 import { assert, openHealthy, record, SEED, sleep, tempFolder } from "../support/mod.ts";
@@ -159,4 +160,20 @@ Deno.test("in any tree of spans that end in any order, each begins and ends when
   });
   assert.deepEqual(trace.column("select name from slice order by ts"), begun);
   assert.deepEqual(trace.column("select name from slice order by ts + dur"), ended);
+});
+
+Deno.test("the app's own AsyncLocalStorage behaves as it does untraced", async () => {
+  const storage = new AsyncLocalStorage(), seen = [];
+  const trace = await record(() =>
+    storage.run("outer", async () => {
+      await category("app").span("Parent", async () => {
+        await category("app").span("Sets", () => storage.enterWith("inner"));
+        seen.push(storage.getStore());
+        await storage.run("nested", () =>
+          category("app").span("Child", () => seen.push(storage.getStore())));
+      });
+    })
+  );
+  assert.deepEqual(seen, ["inner", "nested"]);
+  assert.deepEqual(trace.column("select depth from slice order by ts"), [0, 1, 1]);
 });

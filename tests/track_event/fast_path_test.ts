@@ -1,0 +1,31 @@
+import * as fc from "npm:fast-check@5.0.1";
+import { category } from "../../mod.ts";
+import { assert, record, SEED } from "../support/mod.ts";
+
+const app = category("app");
+const value = fc.oneof(
+  fc.double({ noNaN: true }),
+  fc.maxSafeInteger(),
+  fc.integer(),
+  fc.boolean(),
+  fc.string({ unit: "grapheme", minLength: 1 }),
+  fc.nat(1100).map((length) => "é".repeat(length % 3) + "x".repeat(length + 1)),
+);
+const argumentSets = fc.dictionary(fc.constantFrom("a", "b", "c", "d", "e"), value, { minKeys: 1 });
+
+Deno.test("the fast path and the general encoder write the same arguments", async () => {
+  const samples = await fc.sample(argumentSets, { ...SEED, numRuns: 500 });
+  const trace = await record(async () => {
+    for (const args of samples) {
+      // Any options send an event the general way.
+      for (const options of [{}, undefined]) app.scope("Slice", () => {}, args, options);
+      for (const options of [{}, undefined]) await app.span("Span", () => {}, args, options);
+    }
+  });
+  const shown = trace.column(
+    `select group_concat(key || '=' || coalesce(display_value, ''), ' ' order by key)
+    from slice s join args using (arg_set_id) where key like 'debug.%' group by s.id order by ts`,
+  );
+  assert.equal(shown.length, 4 * samples.length);
+  for (const [index, text] of shown.entries()) assert.equal(text, shown[index - index % 4]);
+});
