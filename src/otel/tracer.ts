@@ -53,7 +53,11 @@ export class SubitoTracer implements api.Tracer {
     const parent = options.root ? undefined : context ? refOf(spanIn(context)) : currentParent();
     if (!this.#category?.enabled) return passThrough(parent) as api.Span;
 
-    const span = new ApiSpan(this.#category, String(name), this.#origin);
+    const span = new ApiSpan(
+      this.#category,
+      typeof name === "string" ? name : String(name),
+      this.#origin,
+    );
     span.descendFrom(parent);
     span.kind = options.kind ?? 0;
     if (options.attributes) span.attributeSet.startWith(options.attributes);
