@@ -4,6 +4,7 @@
  * @module
  */
 
+import { devNull } from "node:os";
 import { category, joinTracing, startTracing, traceTime, tracingHandle } from "../../mod.ts";
 import { expectAll } from "../cases/case.ts";
 import { median, percentile } from "../statistics.ts";
@@ -51,22 +52,23 @@ async function besideAnotherWriter(): Promise<number> {
 }
 
 async function main(): Promise<void> {
-  const session = await startTracing();
+  const session = await startTracing({ file: devNull });
   writeSlices(BLOCK);
   const blocks = Array.from({ length: BLOCKS }, () => perSlice(BLOCK, traceTime));
   const heapUsed = (): number => Deno.memoryUsage().heapUsed;
-  const allocated = median(Array.from({ length: 21 }, () => perSlice(BLOCK / 10, heapUsed)));
+  // The blocks are small enough that few of them see a collection.
+  const allocated = median(Array.from({ length: 21 }, () => perSlice(BLOCK / 100, heapUsed)));
   const times = (timeEach(), timeEach());
   const alone = perSlice(CONTENDED, threadCpu), beside = await besideAnotherWriter();
 
   const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
   // The collector tidies up for a while after such a run.
-  await sleep(2 * IDLE_MS);
+  await sleep(IDLE_MS);
   const beforeIdle = processCpu();
   await sleep(IDLE_MS);
   const idleShare = (processCpu() - beforeIdle) / (IDLE_MS * 1e6);
 
-  // The ring cannot hold them all, so the service's count stands in. A few packets are no events.
+  // They would fill 4 GB, so the service's count stands in. A few packets are no events.
   const { packets, dropped } = (await session.stop()).stats;
   expectAll(Math.min(written, Math.floor(packets / 2)) - dropped, written);
   const [early, late] = [median(blocks.slice(0, 10)), median(blocks.slice(-10))];

@@ -15,7 +15,9 @@ export function threadCpu(): number {
 /** On Linux, `maxRSS` would count the memory that the parent process had. */
 export function peakMemory(): number {
   if (Deno.build.os !== "linux") return 1024 * process.resourceUsage().maxRSS;
-  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(Deno.readTextFileSync("/proc/self/status"))![1]);
+  // Deno reads /proc only with every permission, and a probe may have been denied FFI.
+  const { stdout } = new Deno.Command("cat", { args: [`/proc/${Deno.pid}/status`] }).outputSync();
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(stdout))![1]);
 }
 
 /** Answers the report, and resolves when that says to go on. */

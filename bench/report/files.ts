@@ -26,7 +26,7 @@ export async function files(): Promise<Findings> {
     return {
       rows: [
         {
-          label: "a slice in the file",
+          label: "a slice in the file, portable clock",
           measured: "",
           result: large.bytes / LARGE,
           unit: " bytes",

@@ -43,15 +43,12 @@ export abstract class Sequence {
   writer!: TraceWriter;
   /** Set when a stack overflow has interrupted a write. It is a field, as a call could overflow. */
   torn = false;
-  /**
-   * The time of the last packet on the incremental clock, in units of `timeUnit`. A field that starts
-   * as a fraction holds later numbers without allocating them.
-   */
-  protected clock = 0.5;
   /** Nanoseconds in a unit of the sequence's clocks. */
   protected timeUnit = 1;
   protected stateEntries = 0;
 
+  /** In a plain field, V8 would allocate each new value. */
+  readonly #clock = new Float64Array(1);
   #record: InstanceRecord;
   #retired = false;
   #writerRetryAt = 0;
@@ -65,6 +62,15 @@ export abstract class Sequence {
 
   constructor(readonly instance: Instance) {
     this.#record = instance.record;
+  }
+
+  /** The time of the last packet on the incremental clock, in units of `timeUnit`. */
+  protected get clock(): number {
+    return this.#clock[0];
+  }
+
+  protected set clock(time: number) {
+    this.#clock[0] = time;
   }
 
   /** Writes the fields of TracePacketDefaults. */

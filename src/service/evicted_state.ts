@@ -9,7 +9,12 @@
 
 import { INCREMENTAL_CLOCK } from "../format/conventions.ts";
 import { PacketBuilder } from "../format/framing.ts";
-import {
+import * as trace from "../generated/trace.ts";
+import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
+import { Generation, type KeptEvent } from "./generation.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const {
   ClockSnapshot,
   ClockSnapshotClock,
   CounterDescriptor,
@@ -20,9 +25,7 @@ import {
   TrackEvent,
   TrackEventDefaults,
   TrackEventType,
-} from "../generated/trace.ts";
-import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
-import { Generation, type KeptEvent } from "./generation.ts";
+} = trace;
 
 /** Begins beyond this many are forgotten, and their ends then have none. */
 const MAX_KEPT_EVENTS = 65_536;

@@ -9,11 +9,21 @@ import { configPacket } from "./service_packets.ts";
 import { TraceFile } from "./trace_file.ts";
 import type { TraceStore } from "./trace_store.ts";
 
-/** Chunks that are still being written are read this often, which bounds what a SIGKILL costs. */
-const TICK_MS = 100;
+/**
+ * Chunks that are still being written are read this often, which bounds what a SIGKILL costs. A
+ * tick takes a millisecond, so an idle session has fewer.
+ */
+const TICK_MS = 100, IDLE_TICK_MS = 500;
 
-export function tickMsOf({ flushPeriodMs, fileWritePeriodMs }: TraceConfig): number {
-  return Math.min(TICK_MS, flushPeriodMs || TICK_MS, fileWritePeriodMs || TICK_MS);
+export function tickMsOf(
+  { flushPeriodMs, fileWritePeriodMs }: TraceConfig,
+  isIdle: boolean,
+): number {
+  return Math.min(
+    isIdle ? IDLE_TICK_MS : TICK_MS,
+    flushPeriodMs || Infinity,
+    fileWritePeriodMs || Infinity,
+  );
 }
 
 /** Of the service's own packets, a trace in memory keeps the first two and the latest. */
@@ -52,7 +62,7 @@ export class Recording {
   begin(): void {
     this.#file?.begin();
     const { configBytes, config } = this.#plan;
-    if (configBytes) this.note(configPacket(configBytes, tickMsOf(config)));
+    if (configBytes) this.note(configPacket(configBytes, tickMsOf(config, true)));
   }
 
   /** The session has failed to start. */

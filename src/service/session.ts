@@ -38,6 +38,7 @@ export interface SessionHost {
 }
 
 const SOURCE_STOP_TIMEOUT_MS = 5000;
+const IDLE_AFTER_TICKS = 10;
 const NOTHING = new Uint8Array();
 const POLICIES = {
   BUFFER_EXHAUSTED_UNSPECIFIED: undefined,
@@ -63,6 +64,8 @@ export class Session implements ServedSession, TargetOwner {
   #wallOffset: bigint | undefined;
   /** When the last complete read of shared memory began. */
   #drainedAt = now();
+  #packetsAtTick = 0;
+  #quietTicks = 0;
   #hasWarned = false;
   #keepsData = true;
   #result: Promise<TraceResult> | undefined;
@@ -206,7 +209,7 @@ export class Session implements ServedSession, TargetOwner {
     this.#followWallClock();
     this.#recording.flush();
 
-    this.#timers.add(everyInBackground(tickMsOf(config), () => this.#tick()));
+    this.#after(tickMsOf(config, false), () => this.#tick());
     const clearMs = config.incrementalStateConfig?.clearPeriodMs;
     if (clearMs) this.#timers.add(everyInBackground(clearMs, () => this.clearIncrementalState()));
     if (config.durationMs) this.#after(config.durationMs, () => this.#end());
@@ -227,7 +230,14 @@ export class Session implements ServedSession, TargetOwner {
   #tick(): void {
     if (!this.#host.endpoint.congested) this.#drain(false);
     this.#recording.tick();
-    if (this.#recording.isFull) this.#end();
+    if (this.#recording.isFull) return void this.#end();
+    this.#quietTicks = this.#packetsAtTick === (this.#packetsAtTick = this.stats.packets)
+      ? this.#quietTicks + 1
+      : 0;
+    this.#after(
+      tickMsOf(this.#plan.config, this.#quietTicks > IDLE_AFTER_TICKS),
+      () => this.#tick(),
+    );
   }
 
   /** @param settlesAll Whether interceptors should get even the events that others may precede. */

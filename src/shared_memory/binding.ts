@@ -16,8 +16,8 @@ import {
 import { endedThreads } from "./liveness.ts";
 import type { ProducerEndpoint } from "./types.ts";
 
-/** How often threads with writers are checked for life. One found dead twice is cleaned up. */
-const SWEEP_MS = 250;
+/** How often threads with writers are checked for life, and how soon one found dead is again. */
+const SWEEP_MS = 2000, SECOND_LOOK_MS = 250;
 
 /**
  * The half of an arbiter that talks to the endpoint. It lives on the thread that bound the arbiter,
@@ -142,7 +142,8 @@ export class Binding {
   }
 
   #scheduleSweep(): void {
-    if (!this.#ended) this.#sweepTimer ??= afterInBackground(SWEEP_MS, () => this.#sweep());
+    const delayMs = this.#suspects.size > 0 ? SECOND_LOOK_MS : SWEEP_MS;
+    if (!this.#ended) this.#sweepTimer ??= afterInBackground(delayMs, () => this.#sweep());
   }
 
   /** A lock is released a moment before its thread stops, hence the second look. */
