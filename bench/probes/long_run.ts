@@ -10,7 +10,7 @@ import { expectAll } from "../cases/case.ts";
 import { median, percentile } from "../statistics.ts";
 import { processCpu, threadCpu } from "./usage.ts";
 
-const BLOCK = 1_000_000, BLOCKS = 100, CONTENDED = 10 * BLOCK, IDLE_MS = 10_000;
+const BLOCK = 1_000_000, BLOCKS = 100, CONTENDED = 10 * BLOCK, IDLE_MS = 2000, IDLE_WINDOWS = 11;
 
 const app = category("app"), nothing = (): void => {};
 let written = 0;
@@ -61,12 +61,14 @@ async function main(): Promise<void> {
   const times = (timeEach(), timeEach());
   const alone = perSlice(CONTENDED, threadCpu), beside = await besideAnotherWriter();
 
-  const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
-  // The collector tidies up for a while after such a run.
-  await sleep(IDLE_MS);
-  const beforeIdle = processCpu();
-  await sleep(IDLE_MS);
-  const idleShare = (processCpu() - beforeIdle) / (IDLE_MS * 1e6);
+  // The median leaves out the collections that follow such a run.
+  const idleShares: number[] = [];
+  while (idleShares.length < IDLE_WINDOWS) {
+    const before = processCpu();
+    await new Promise((resolve) => setTimeout(resolve, IDLE_MS));
+    idleShares.push((processCpu() - before) / (IDLE_MS * 1e6));
+  }
+  const idleShare = median(idleShares);
 
   // They would fill 4 GB, so the service's count stands in. A few packets are no events.
   const { packets, dropped } = (await session.stop()).stats;

@@ -13,7 +13,7 @@ export interface ParsedConfig {
   readonly withoutSchema: readonly string[];
 }
 
-export const MAX_CONFIG_BYTES = 1 << 20;
+const MAX_CONFIG_BYTES = 1 << 20;
 
 /** Reads a TraceConfig from an object, from text, or from the bytes of a text or binary file. */
 export async function parseTraceConfig(

@@ -25,7 +25,7 @@ interface ContextManager {
 
 /** The keys that every copy of OpenTelemetry's API uses. */
 export const SPAN_KEY: symbol = Symbol.for("OpenTelemetry Context Key SPAN");
-export const SUPPRESS_KEY: symbol = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
+const SUPPRESS_KEY: symbol = Symbol.for("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 export const API_REGISTRY: symbol = Symbol.for("opentelemetry.js.api.1");
 
 /** Marks the context manager that is built on this module. */

@@ -9,7 +9,7 @@ import { combineKeys, keyOfText } from "../platform/hash.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
 import { OWN_CATEGORY } from "./conventions.ts";
 
-export const LOSS_MARKER = "Events dropped";
+const LOSS_MARKER = "Events dropped";
 const LOSS_TRACK = "Subito data loss";
 
 /** Writes the two packets that show a gap on the timeline. `newPacket` starts each. */

@@ -8,7 +8,7 @@ import { Session, type SessionHost } from "./session.ts";
 import { SignalGuard } from "./signals.ts";
 
 /** How long an ending process waits for the network. */
-export const EXIT_TIMEOUT_MS = 2000;
+const EXIT_TIMEOUT_MS = 2000;
 
 /**
  * The tracing service. The same code runs in a Worker or, where none can start, on the app's thread.

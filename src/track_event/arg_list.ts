@@ -9,10 +9,10 @@
 import { AnnotationHintLiteral } from "../generated/subito.ts";
 import { messageOf } from "../platform/text.ts";
 
-export const MAX_ARG_DEPTH = 32;
+const MAX_ARG_DEPTH = 32;
 /** These two hold for all arguments of an event together. */
-export const MAX_ARG_VALUES = 100_000;
-export const MAX_ARG_CHARS = 32 << 20;
+const MAX_ARG_VALUES = 100_000;
+const MAX_ARG_CHARS = 32 << 20;
 export const MAX_NAME_CHARS = 4096;
 /** Lists and strings up to this size stay referenced until the next event replaces them. */
 const KEPT_SIZE = 1024;

@@ -90,7 +90,7 @@ export class TrackNode implements Track {
   }
 }
 
-export const PROCESS_TRACK: TrackNode = new TrackNode("process", 1, undefined, {});
+const PROCESS_TRACK: TrackNode = new TrackNode("process", 1, undefined, {});
 export const THREAD_TRACK: TrackNode = new TrackNode("thread", 2, PROCESS_TRACK, {});
 
 export const DESCRIPTOR_RULES: Record<keyof TrackDescriptor, Rule> = {
