@@ -165,11 +165,7 @@ export class SpanMapper {
     span.links = info.links;
     span.droppedLinks = info.droppedLinks;
     span.droppedAttributes += info.droppedAttributes;
-    // A duration comes from the monotonic clock, whatever the wall clock has done meanwhile.
-    const end = info.time ??
-      (span.hasGivenStart
-        ? this.#wallTime(event)
-        : addNanos(span.start[0], span.start[1], event.timestamp - span.startedAt));
+    const end = info.time ?? this.#timeWithin(span, event);
     span.end = (end[0] - span.start[0] || end[1] - span.start[1]) < 0 ? span.start : end;
     if (info.droppedEvents > span.droppedEvents) {
       this.#dropOldestEvents(span, info.droppedEvents - span.droppedEvents);
@@ -201,13 +197,9 @@ export class SpanMapper {
       own.end = own.start;
       return this.#flows.finish(own, event.timestamp);
     }
-    const time = info.time ??
-      (span.hasGivenStart
-        ? this.#wallTime(event)
-        : addNanos(span.start[0], span.start[1], event.timestamp - span.startedAt));
     const data = {
       name: event.name,
-      time,
+      time: info.time ?? this.#timeWithin(span, event),
       attributes: [],
       droppedAttributes: info.droppedAttributes,
     };
@@ -277,6 +269,13 @@ export class SpanMapper {
     const key = version || schemaUrl ? JSON.stringify([name, version, schemaUrl]) : name;
     return this.#lastScope = this.#scopes.get(key) ??
       this.#scopes.set(key, { name, version, schemaUrl });
+  }
+
+  /** Counts from the span's start on the monotonic clock, whatever the wall clock has done since. */
+  #timeWithin({ hasGivenStart, start, startedAt }: SpanData, event: EventRecord): HrTime {
+    return hasGivenStart
+      ? this.#wallTime(event)
+      : addNanos(start[0], start[1], event.timestamp - startedAt);
   }
 
   #wallTime({ scope, timestamp }: EventRecord): HrTime {

@@ -76,20 +76,14 @@ export class Service {
   /** Saves all that there is, because the process may be about to end. */
   async save(): Promise<void> {
     const sessions = [...this.#sessions.values()].map((session) => session.flush(EXIT_TIMEOUT_MS));
-    await settlesWithin(
-      EXIT_TIMEOUT_MS,
-      Promise.allSettled([...sessions, this.#producer?.flush()]),
-    );
+    await this.#awaitBeforeExit(sessions);
   }
 
   /** Ends every session, because the process is ending. Files are complete when this returns. */
   async exit(): Promise<void> {
     this.#catchUp();
     const sessions = [...this.#sessions.values()].map((session) => session.stop(EXIT_TIMEOUT_MS));
-    await settlesWithin(
-      EXIT_TIMEOUT_MS,
-      Promise.allSettled([...sessions, this.#producer?.flush()]),
-    );
+    await this.#awaitBeforeExit(sessions);
   }
 
   async connect(options: ProducerOptions): Promise<void> {
@@ -109,6 +103,14 @@ export class Service {
     this.#producer = undefined;
     this.#catchUp();
     return producer.status;
+  }
+
+  /** Flushes the producer too, and waits for all of it until the deadline. */
+  #awaitBeforeExit(sessions: readonly unknown[]): Promise<boolean> {
+    return settlesWithin(
+      EXIT_TIMEOUT_MS,
+      Promise.allSettled([...sessions, this.#producer?.flush()]),
+    );
   }
 
   /** Acts on what other threads have left in the control block. */
