@@ -37,6 +37,6 @@ export function openLinux(): Linux | undefined {
 /** Reads one of Linux's clocks, in nanoseconds, and adds `shift`. */
 export function readLinuxClock(linux: Linux, clock: number, shift: number): number {
   linux.clockGettime(clock, linux.pointer);
-  // The half keeps V8 from converting each sum to an integer and back, which takes 8 ns.
+  // The half keeps V8 from converting each sum to an integer and back.
   return timespec[0] * 1e9 + 0.5 + timespec[2] + shift - 0.5;
 }

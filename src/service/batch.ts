@@ -107,8 +107,8 @@ export class Batch extends HeapWriter {
 }
 
 /**
- * Returns where the first field is that needs a closer look. This is the service's inner loop, and
- * takes a third of the time of a ProtoReader.
+ * Returns where the first field is that needs a closer look. This is the service's inner loop, so
+ * it decodes no value and keeps its state in locals, unlike a ProtoReader.
  */
 function skipOrdinaryFields(source: Uint8Array, at: number, end: number): number {
   while (at < end) {

@@ -6,8 +6,8 @@
  * size | flags | timestamp delta | track_event, size | type | name id | category id | ...
  * ```
  *
- * Both sizes take two bytes. Nothing counts as written before the writer commits it, so a packet
- * can be given up at any point.
+ * Both sizes take two bytes, or one in a bare event. Nothing counts as written before the writer
+ * commits it, so a packet can be given up at any point.
  *
  * @module
  */
