@@ -6,6 +6,7 @@
  */
 
 import type { PacketBuilder } from "../format/framing.ts";
+import { SnapshotHint } from "../generated/subito.ts";
 import {
   BuiltinClock,
   ClockSnapshot,
@@ -191,6 +192,8 @@ export class Transplant {
     if (!hasLocal && !this.#isFirst) return;
     out.begin(TracePacket.clockSnapshot);
     for (const clock of kept) out.bytes(ClockSnapshot.clocks, clock);
+    const hint = field.message();
+    if (this.#isFirst && hint.find(SnapshotHint.wallClock)) out.int(hint.field, hint.bigUint());
     if (time !== undefined) {
       out.begin(ClockSnapshot.clocks).int(ClockSnapshotClock.clockId, BUILTIN_CLOCK_BOOTTIME).int(
         ClockSnapshotClock.timestamp,

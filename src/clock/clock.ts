@@ -21,9 +21,9 @@ const { CLOCK_BOOTTIME, CLOCK_THREAD_CPUTIME_ID, openLinux, readLinuxClock } = l
 const PORTABLE_START_NS = 86_400e9;
 /** A wall clock that is this far from where it should be has been stepped. */
 const STEP_MS = 2;
-/** A tick of the wall clock is located to within this. */
-const TICK_PRECISION_NS = 4_000;
-const TICK_SEARCH_NS = 20e6;
+const OFFSET_PRECISION_NS = 4_000;
+/** About 20 ms of this thread's own time. A wall clock that is faked may never tick. */
+const MAX_LOOKS = 100_000;
 
 // Taken now, so that fake timers installed later do not move the timeline.
 const performanceNow = performance.now.bind(performance);
@@ -92,19 +92,23 @@ export function wallOffset(): bigint {
 }
 
 /**
- * `Date.now()` counts milliseconds, but the moment at which it ticks is exact. This waits for a
- * tick that falls between two close readings of the trace clock: half a millisecond, on average.
+ * `Date.now()` counts milliseconds, so one look at it, between two readings of the trace clock,
+ * bounds the offset to a millisecond. Looks on both sides of a tick narrow that to microseconds,
+ * which takes half a millisecond on average. If the host pauses this thread, the look that it
+ * interrupts has wide bounds, which are still true, so the search only takes longer.
  */
 function measureWallOffset(): bigint {
-  // The tick lies between the reading before the previous look and the one after this look.
-  let before = now(), previous = dateNow(), between = now();
-  for (const giveUpAt = before + TICK_SEARCH_NS;;) {
-    const wall = dateNow(), after = now();
-    if ((wall !== previous && after - before < TICK_PRECISION_NS) || after > giveUpAt) {
-      return BigInt(Math.floor(wall)) * 1_000_000n - BigInt(Math.round((before + after) / 2));
-    }
-    before = between;
-    between = after;
-    previous = wall;
+  // Both clocks count from their first reading, so that the bounds are exact in a number.
+  const firstWall = Math.floor(dateNow()), first = now();
+  let least = -Infinity, most = Infinity;
+  for (let looks = 0; most - least > OFFSET_PRECISION_NS && looks < MAX_LOOKS; looks++) {
+    const before = now() - first;
+    const wall = (Math.floor(dateNow()) - firstWall) * 1e6;
+    const low = wall - (now() - first), high = wall + 1e6 - before;
+    // Bounds that exclude each other mean that the wall clock was stepped meanwhile.
+    const wasStepped = low > most + OFFSET_PRECISION_NS || high < least - OFFSET_PRECISION_NS;
+    least = wasStepped ? low : Math.max(least, low);
+    most = wasStepped ? high : Math.min(most, high);
   }
+  return BigInt(firstWall) * 1_000_000n - BigInt(first) + BigInt(Math.round((least + most) / 2));
 }

@@ -51,6 +51,8 @@ export const AnnotationHintLiteral = {
 
 export const Amendment = { bookmark: 1997, amend: 1998, unlessAmended: 1999 } as const;
 
+export const SnapshotHint = { wallClock: 1000 } as const;
+
 /** The field of TrackEvent that holds a SpanInfo. */
 export const SPAN_FIELD = 9797;
 

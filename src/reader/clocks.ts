@@ -1,4 +1,5 @@
 import { INCREMENTAL_CLOCK, LAST_SEQUENCE_CLOCK } from "../format/conventions.ts";
+import { SnapshotHint } from "../generated/subito.ts";
 import { BuiltinClock, ClockSnapshot, ClockSnapshotClock } from "../generated/trace.ts";
 import type { ProtoReader } from "../protozero/proto_reader.ts";
 
@@ -65,6 +66,10 @@ export class Timeline {
     const readings: Reading[] = [];
     while (snapshot.next()) {
       if (snapshot.field === ClockSnapshot.clocks) readings.push(readClock(snapshot.message()));
+      if (snapshot.field === SnapshotHint.wallClock) {
+        const value = snapshot.bigUint();
+        readings.push({ id: BUILTIN_CLOCK_REALTIME, value, unit: 1, isIncremental: false });
+      }
       if (snapshot.field === ClockSnapshot.primaryTraceClock && this.#origin === undefined) {
         this.primary = snapshot.low || this.primary;
       }

@@ -7,6 +7,7 @@
 import { PacketBuilder } from "../format/framing.ts";
 import { writeLossMarker } from "../format/loss_marker.ts";
 import { TraceConfig } from "../generated/config.ts";
+import { SnapshotHint } from "../generated/subito.ts";
 import {
   BuiltinClock,
   ClockSnapshot,
@@ -21,18 +22,21 @@ import type { TraceStats } from "./protocol.ts";
 
 const { BUILTIN_CLOCK_BOOTTIME, BUILTIN_CLOCK_REALTIME } = BuiltinClock;
 
-/** Ties the trace clock to the wall clock, from `time` on. */
-export function clockPacket(time: number, wallOffset: bigint): Uint8Array {
+/**
+ * Ties the trace clock to the wall clock, from `time` on.
+ *
+ * @param isSetBack Whether an earlier packet has a later reading of the wall clock.
+ */
+export function clockPacket(time: number, wall: bigint, isSetBack: boolean): Uint8Array {
   const out = new PacketBuilder(), snapshot = out.packet().begin(TracePacket.clockSnapshot);
-  for (const id of [BUILTIN_CLOCK_BOOTTIME, BUILTIN_CLOCK_REALTIME]) {
+  const writeReading = (id: number, value: number | bigint): unknown =>
     snapshot.begin(ClockSnapshot.clocks)
       .int(ClockSnapshotClock.clockId, id)
-      .int(
-        ClockSnapshotClock.timestamp,
-        BigInt(time) + (id === BUILTIN_CLOCK_REALTIME ? wallOffset : 0n),
-      )
+      .int(ClockSnapshotClock.timestamp, value)
       .end();
-  }
+  writeReading(BUILTIN_CLOCK_BOOTTIME, time);
+  if (isSetBack) snapshot.int(SnapshotHint.wallClock, wall);
+  else writeReading(BUILTIN_CLOCK_REALTIME, wall);
   snapshot.int(ClockSnapshot.primaryTraceClock, BUILTIN_CLOCK_BOOTTIME);
   return out.finish();
 }

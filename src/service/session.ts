@@ -62,6 +62,8 @@ export class Session implements ServedSession, TargetOwner {
   readonly #snapshotsDue = new Set<string>();
   #lastSequenceId = SERVICE_SEQUENCE;
   #wallOffset: bigint | undefined;
+  /** The greatest reading of the wall clock in the trace. */
+  #latestWall = 0n;
   /** When the last complete read of shared memory began. */
   #drainedAt = now();
   #packetsAtTick = 0;
@@ -252,9 +254,13 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   #followWallClock(): void {
-    if (this.#wallOffset === (this.#wallOffset = wallOffset())) return;
+    const offset = wallOffset();
+    if (offset === this.#wallOffset) return;
+    this.#wallOffset = offset;
     this.#host.control.publishWallOffset();
-    this.#note(clockPacket(this.#drainedAt, this.#wallOffset));
+    const wall = BigInt(this.#drainedAt) + offset, isSetBack = wall < this.#latestWall;
+    if (!isSetBack) this.#latestWall = wall;
+    this.#note(clockPacket(this.#drainedAt, wall, isSetBack));
   }
 
   #note(framed: Uint8Array): void {
