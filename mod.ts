@@ -26,7 +26,7 @@ export {
   type CategoryOptions,
   defineTestCategoryPrefixes,
   type Span,
-} from "./src/track_event/category.ts";
+} from "./src/category/category.ts";
 export type { EventOptions, FlowId } from "./src/track_event/draft.ts";
 export {
   counterTrack,
@@ -40,8 +40,8 @@ export {
   type TrackOptions,
 } from "./src/track_event/track.ts";
 export { eraseTrackDescriptor, setTrackDescriptor } from "./src/track_event/shared_descriptors.ts";
-export { traced, type TracedDecorator } from "./src/track_event/traced.ts";
-export { captureContext, withContext } from "./src/track_event/handoff.ts";
+export { traced, type TracedDecorator } from "./src/category/traced.ts";
+export { captureContext, withContext } from "./src/span/handoff.ts";
 export type { TraceCarrier } from "./src/context/w3c.ts";
 
 export { startTracing } from "./src/session/start.ts";

@@ -8,8 +8,12 @@ import {
   SdkInterceptor,
   type SpanExporter,
   type SpanProcessor,
-} from "../src/export/sdk_interceptor.ts";
-import { exportSettingsOf, RESOURCE_RULES, type ResourceOptions } from "../src/export/settings.ts";
+} from "../src/to_sdk/interceptor.ts";
+import {
+  exportSettingsOf,
+  RESOURCE_RULES,
+  type ResourceOptions,
+} from "../src/to_spans/settings.ts";
 import type { Interceptor } from "../src/interceptor/interceptor.ts";
 import { checkOptions } from "../src/platform/options.ts";
 

@@ -5,12 +5,12 @@
  */
 
 import type { Interceptor, InterceptorStats } from "../src/interceptor/interceptor.ts";
-import { exportAndCount } from "../src/otlp/export_trace.ts";
-import { OtlpInterceptor } from "../src/otlp/interceptor.ts";
-import { type OtlpOptions, otlpSettingsOf } from "../src/otlp/settings.ts";
+import { exportAndCount } from "../src/to_otlp/export_trace.ts";
+import { OtlpInterceptor } from "../src/to_otlp/interceptor.ts";
+import { type OtlpOptions, otlpSettingsOf } from "../src/to_otlp/settings.ts";
 
 export type { OtlpOptions };
-export type { ResourceOptions } from "../src/export/settings.ts";
+export type { ResourceOptions } from "../src/to_spans/settings.ts";
 
 /**
  * Makes an interceptor that encodes and posts in the service's Worker, so the app's thread does none

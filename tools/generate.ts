@@ -76,12 +76,19 @@ function schema(root: protobuf.Root): string {
 async function spanField(): Promise<string> {
   // Imported late, because it needs descriptor.ts to have been generated.
   const { describeExtension } = await import("../src/protozero/descriptor_set.ts");
-  const field = load("clock", "config", "trace", "subito").lookup("subito.span") as protobuf.Field;
-  const bytes = describeExtension(`.${field.extend}`, field);
-  return `/** The field of TrackEvent that holds a SpanInfo. */
+  const root = load("clock", "config", "trace", "subito");
+  const field = root.lookup("subito.span") as protobuf.Field;
+  // The type keeps one name in all releases, so that their traces can be merged.
+  const shown = {
+    fullName: root.lookupType("SpanInfo").fullName,
+    fieldsArray: root.lookupType("ShownSpanInfo").fieldsArray,
+  };
+  const { name, id, type } = field;
+  const bytes = describeExtension(`.${field.extend}`, { name, id, type, resolvedType: shown });
+  return `/** The field of TrackEvent that holds a ShownSpanInfo or, in format 1, a SpanInfo. */
     export const SPAN_FIELD = ${field.id};
 
-    /** Its FileDescriptorSet, in base64. */
+    /** The FileDescriptorSet of ShownSpanInfo, in base64. */
     export const SPAN_DESCRIPTOR = "${bytes.toBase64()}";`;
 }
 

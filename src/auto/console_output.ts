@@ -1,9 +1,9 @@
 import { builtin } from "../platform/builtin.ts";
-import type { ApiSpan } from "../track_event/api_span.ts";
+import type { Span } from "../span/span.ts";
 import { truncate } from "../track_event/arg_list.ts";
-import type { TracePoints } from "../track_event/category.ts";
+import type { TracePoints } from "../category/category.ts";
 import { currentParent } from "../track_event/recorder.ts";
-import { makeSpan } from "../track_event/run_span.ts";
+import { startSpan } from "../span/run_span.ts";
 import { patch, type Undo, undoAll } from "./patch.ts";
 
 const LEVELS = ["log", "info", "warn", "error", "debug"] as const;
@@ -11,7 +11,7 @@ const MAX_MESSAGE_CHARS = 4096;
 
 /** Records console output as instants, and `console.time` to `console.timeEnd` as a span. */
 export function instrumentConsole(category: TracePoints): Undo {
-  const timers = new Map<string, ApiSpan>();
+  const timers = new Map<string, Span>();
   // Some methods of the console call others, and so may a value that is being formatted.
   let isInside = false;
   const around = (method: keyof Console, record: (args: unknown[]) => void): Undo =>
@@ -34,10 +34,8 @@ export function instrumentConsole(category: TracePoints): Undo {
       return around(level, (args) => category.instant(name, () => message(args)));
     }),
     around("time", ([label = "default"]) => {
-      if (timers.has(String(label))) return;
-      const parent = currentParent(), span = makeSpan(category, String(label), parent);
-      timers.set(span.name, span);
-      span.open(parent);
+      const name = String(label);
+      if (!timers.has(name)) timers.set(name, startSpan(category, name, currentParent()));
     }),
     around("timeEnd", ([label = "default"]) => {
       timers.get(String(label))?.end();

@@ -1,5 +1,5 @@
 import { everyInBackground, ownTimers } from "../platform/timers.ts";
-import type { TracePoints } from "../track_event/category.ts";
+import type { TracePoints } from "../category/category.ts";
 import { counterTrack, threadTrack } from "../track_event/track.ts";
 import { patch, type Undo, undoAll } from "./patch.ts";
 
@@ -9,6 +9,8 @@ const DELAY_PERIOD_MS = 100;
 /** Records each run of a timer's callback as a slice. */
 export function instrumentTimers(category: TracePoints): Undo {
   ownTimers();
+  // In a callback, the app expects the span that was active when it set the timer.
+  category.isTransparent = true;
   return undoAll(
     (["setTimeout", "setInterval"] as const).map((name) =>
       patch(globalThis, name, (original) =>
@@ -55,7 +57,8 @@ export function instrumentLoopDelay(category: TracePoints): Undo {
   const track = counterTrack("event_loop.delay", { unit: "ns", parent: threadTrack() });
   let last = performance.now();
   const timer = everyInBackground(DELAY_PERIOD_MS, () => {
-    const lateMs = -last + (last = performance.now()) - DELAY_PERIOD_MS;
+    const time = performance.now(), lateMs = time - last - DELAY_PERIOD_MS;
+    last = time;
     category.counter(track, Math.max(0, Math.round(lateMs * 1e6)));
   });
   return () => clearInterval(timer);

@@ -1,9 +1,10 @@
 import { findForeignManager, isUntraced, runInSpan } from "../context/context.ts";
-import { toCarrier } from "../context/w3c.ts";
+import { depart } from "../span/handoff.ts";
 import { denoTraces } from "../platform/deno_internals.ts";
-import type { TracePoints } from "../track_event/category.ts";
-import { currentParent, recording } from "../track_event/recorder.ts";
-import { makeSpan } from "../track_event/run_span.ts";
+import type { TracePoints } from "../category/category.ts";
+import { currentParent } from "../track_event/recorder.ts";
+import { recording } from "../track_event/sessions.ts";
+import { startSpan } from "../span/run_span.ts";
 import {
   CLIENT,
   noteError,
@@ -29,21 +30,21 @@ export function instrumentFetch(category: TracePoints): Undo {
     const url = new URL(request.url);
     if (url.protocol !== "http:" && url.protocol !== "https:") return fetch(request);
 
-    const parent = currentParent(), span = makeSpan(category, spanNameOf(request.method), parent);
     const query = url.search && `?${redactQuery(url.search.slice(1))}`;
-    span.kind = CLIENT;
-    span.attributeSet.setAll({
-      ...requestAttributes(request.method, url),
-      "url.full": url.origin + url.pathname + query,
+    const span = startSpan(category, spanNameOf(request.method), currentParent(), {
+      kind: CLIENT,
+      attributes: {
+        ...requestAttributes(request.method, url),
+        "url.full": url.origin + url.pathname + query,
+      },
     });
-    span.open(parent);
     // With tracing of its own, Deno adds the headers.
     if (!denoTraces() && !request.headers.has("traceparent")) {
-      for (const [name, value] of Object.entries(toCarrier(span.spanContext()))) {
+      for (const [name, value] of Object.entries(depart(span))) {
         request.headers.set(name, value);
       }
     }
-    return runInSpan(span, recording.exportsSpans, () => fetch(request)).then((response) => {
+    return runInSpan(span, recording.exporting !== 0, () => fetch(request)).then((response) => {
       noteStatus(span, response.status);
       span.end();
       return response;

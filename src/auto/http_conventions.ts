@@ -6,7 +6,7 @@
 
 import { StatusCode } from "../generated/otlp.ts";
 import { messageOf } from "../platform/text.ts";
-import type { ApiSpan } from "../track_event/api_span.ts";
+import type { Span } from "../span/span.ts";
 
 export const SERVER = 1, CLIENT = 2;
 
@@ -44,14 +44,14 @@ export function redactQuery(query: string): string {
 }
 
 /** Notes a response. For a server, a 4xx status is the client's error and not the span's. */
-export function noteStatus(span: ApiSpan, status: number): void {
+export function noteStatus(span: Span, status: number): void {
   span.set("http.response.status_code", status);
   if (status < (span.kind === SERVER ? 500 : 400)) return;
   span.set("error.type", String(status)).setStatus({ code: StatusCode.ERROR });
 }
 
 /** Notes an error, without the credentials and query values of the URLs that it may quote. */
-export function noteError(span: ApiSpan, error: unknown): void {
+export function noteError(span: Span, error: unknown): void {
   const redact = (text: string): string =>
     text.replace(/\/\/[^\s/]*@/g, "//").replace(
       /\?(\S*[^\s)'",.:])/g,

@@ -2,9 +2,9 @@ import { activeSpan, findForeignManager, runInSpan } from "../context/context.ts
 import { refOf } from "../context/span_ref.ts";
 import { fromCarrier } from "../context/w3c.ts";
 import { denoTraces } from "../platform/deno_internals.ts";
-import type { TracePoints } from "../track_event/category.ts";
-import { recording } from "../track_event/recorder.ts";
-import { makeSpan } from "../track_event/run_span.ts";
+import type { TracePoints } from "../category/category.ts";
+import { recording } from "../track_event/sessions.ts";
+import { adopted, startSpan } from "../span/run_span.ts";
 import {
   noteError,
   noteStatus,
@@ -42,16 +42,14 @@ function traceHandler(category: TracePoints, handler: Handler): Handler {
     const parent = denoTraces()
       ? refOf(activeSpan())
       : fromCarrier(headers.get("traceparent"), headers.get("tracestate"));
-    const span = makeSpan(category, spanNameOf(method), parent);
-    span.kind = SERVER;
-    span.attributeSet.setAll({
+    const attributes = {
       ...requestAttributes(method, url),
       "url.scheme": url.protocol.slice(0, -1),
       "url.path": url.pathname,
       "url.query": url.search ? redactQuery(url.search.slice(1)) : undefined,
       "user_agent.original": headers.get("user-agent") ?? undefined,
-    });
-    span.open(parent);
+    };
+    const span = startSpan(category, spanNameOf(method), parent, { kind: SERVER, attributes });
 
     const answer = (response: Response): Response => {
       const status = response instanceof Response ? response.status : 500;
@@ -67,7 +65,7 @@ function traceHandler(category: TracePoints, handler: Handler): Handler {
     };
     let result: ReturnType<Handler>;
     try {
-      result = runInSpan(span, recording.exportsSpans, () => handler(request, info));
+      result = runInSpan(span, recording.exporting !== 0, () => adopted(handler(request, info)));
     } catch (error) {
       return fail(error);
     }

@@ -8,7 +8,7 @@ import { check, oneOf } from "../platform/options.ts";
 import { ownModule, workerMayLoad } from "../platform/own_modules.ts";
 import { messageOf } from "../platform/text.ts";
 import { warn } from "../platform/warn.ts";
-import { type TracePoints, tracePoints } from "../track_event/category.ts";
+import { type TracePoints, tracePoints } from "../category/category.ts";
 import { instrumentConsole } from "./console_output.ts";
 import { instrumentLoopDelay, instrumentMemory, instrumentTimers } from "./event_loop.ts";
 import { instrumentFetch } from "./http_client.ts";

@@ -1,6 +1,6 @@
 import { API_REGISTRY, findForeignManager } from "../context/context.ts";
-import { api } from "../otel/api.ts";
-import { SubitoTracerProvider } from "../otel/provider.ts";
+import { api } from "../from_otel/api.ts";
+import { SubitoTracerProvider } from "../from_otel/provider.ts";
 import { type Undo, undoAll } from "./patch.ts";
 
 type Registry = Record<string, unknown>;

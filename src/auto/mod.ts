@@ -17,7 +17,7 @@ import { warn } from "../platform/warn.ts";
 import { startFromEnvironment } from "./from_environment.ts";
 
 export { instrument, type Part } from "./instrument.ts";
-export { traced } from "../track_event/traced.ts";
+export { traced } from "../category/traced.ts";
 
 try {
   // A Worker may import this module too, and must not start the same file again.

@@ -15,7 +15,7 @@ class QuietConsole extends ConsoleInterceptor {
   constructor(options: QuietOptions) {
     super(options);
     this.#hidden = options.hidden;
-    this[TRAITS] = { recipe: { module: import.meta.url, options }, wantsOrder: true };
+    this[TRAITS] = { recipe: { module: import.meta.url, options }, wantsLabels: true };
   }
 
   override event(event: TraceEvent): void {

@@ -1,7 +1,7 @@
 import { now } from "../clock/clock.ts";
-import type { TracePoints } from "../track_event/category.ts";
+import type { TracePoints } from "../category/category.ts";
 import { currentParent } from "../track_event/recorder.ts";
-import { makeSpan } from "../track_event/run_span.ts";
+import { startSpan } from "../span/run_span.ts";
 import { patch, type Undo, undoAll } from "./patch.ts";
 
 /** Records `performance.mark` as an instant, and `performance.measure` as a span. */
@@ -25,11 +25,9 @@ export function instrumentPerformance(category: TracePoints): Undo {
       ((...args: unknown[]) => {
         const entry: PerformanceMeasure = Reflect.apply(measure, performance, args);
         if (!category.enabled) return entry;
-        const timeOf = converter(),
-          parent = currentParent(),
-          span = makeSpan(category, entry.name, parent);
-        span.open(parent, timeOf(entry.startTime), argsOf(entry));
-        span.close(timeOf(entry.startTime + entry.duration));
+        const timeOf = converter(), start = { args: argsOf(entry), time: timeOf(entry.startTime) };
+        startSpan(category, entry.name, currentParent(), undefined, start)
+          .close(timeOf(entry.startTime + entry.duration));
         return entry;
       }) as typeof measure),
   ]);

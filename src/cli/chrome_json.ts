@@ -1,4 +1,4 @@
-import { toJson } from "../export/attributes.ts";
+import { toJson } from "../to_spans/attributes.ts";
 import type { FlowSource, TraceEvent } from "../reader/event.ts";
 import type { ReadStats } from "../reader/packet_decoder.ts";
 import { readTrace, type TraceInput } from "../reader/read_trace.ts";

@@ -1,4 +1,4 @@
-import { exportAndCount } from "../otlp/export_trace.ts";
+import { exportAndCount } from "../to_otlp/export_trace.ts";
 import { writeChromeJson } from "./chrome_json.ts";
 import { type Command, onlyFile, UsageError } from "./command.ts";
 import { warnIfTruncated, withInput } from "./input.ts";

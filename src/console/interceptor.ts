@@ -32,7 +32,7 @@ export class ConsoleInterceptor implements BuiltInInterceptor {
     const recipe = typeof options.output === "function"
       ? undefined
       : { module: import.meta.url, options };
-    this[TRAITS] = { recipe, wantsOrder: true };
+    this[TRAITS] = { recipe, wantsLabels: true };
   }
 
   setup({ dataSources }: InterceptorSetup): void {

@@ -8,6 +8,7 @@
 import { readEnv } from "../platform/permissions.ts";
 import { quote } from "../platform/text.ts";
 import { warnOnce } from "../platform/warn.ts";
+import type { Sampling } from "../runtime/control_block.ts";
 
 /** Limits on what one span holds, under the names that OpenTelemetry's SDK gives them. */
 export interface SpanLimits {
@@ -34,13 +35,7 @@ export const DEFAULT_LIMITS: Required<SpanLimits> = {
   attributePerLinkCountLimit: 128,
 };
 
-/** Any of the standard samplers. */
-export interface Sampling {
-  /** The share of traces that are sampled. */
-  readonly ratio: number;
-  /** Whether a span with a parent follows the parent instead. */
-  readonly parentBased: boolean;
-}
+export type { Sampling };
 
 export function ignoreVariable(name: string, value: string, expected: string): undefined {
   warnOnce(name, `${name} is ignored: it must be ${expected}, but is ${quote(value)}`);

@@ -1,5 +1,4 @@
 import { SpanIds } from "../format/ids.ts";
-import { SpanInfoFlag } from "../generated/subito.ts";
 
 /** OpenTelemetry's `TraceState`, as far as Subito uses it. */
 export interface TraceStateLike {
@@ -26,17 +25,11 @@ export interface AnySpan {
   spanContext(): SpanContext;
 }
 
-/** The state of sfc32, which is several times faster than asking the platform for each id. */
-const random = new Int32Array(4);
-
-function randomWord(): number {
-  if (random[3] === 0) crypto.getRandomValues(random);
-  const word = random[0] + random[1] + random[3]++ | 0;
-  random[0] = random[1] ^ random[1] >>> 9;
-  random[1] = random[2] + (random[2] << 3);
-  random[2] = (random[2] << 21 | random[2] >>> 11) + word;
-  return word;
-}
+/**
+ * The key from which this thread counts all its ids. It is drawn when the thread gets its first
+ * session, since nothing has an id before.
+ */
+export const idKey: Int32Array = new Int32Array(4);
 
 /**
  * A span that can be a parent. It has the methods of an OpenTelemetry span, all doing nothing, so
@@ -46,39 +39,47 @@ export class SpanRef extends SpanIds implements AnySpan {
   traceFlags = 0;
   isRemote = false;
   traceState: TraceStateLike | undefined = undefined;
-  /** Whether the first slice under this span is still to get its flow arrow. */
-  awaitsFlow = false;
+  /** For a span of this thread that is open: a bit for each session that has its start. */
+  slots = 0;
+  /** Bits of SpanInfo's flags and of SpanFlag, other than the trace flags. */
+  flags = 0;
+  /** How many arrows lead from it to slices. */
+  arrows = 0;
   #context: SpanContext | undefined;
 
   /** `undefined` if the ids are not valid. */
   static from(context: SpanContext): SpanRef | undefined {
     const ref = new SpanRef();
     ref.traceFlags = context.traceFlags & 0xff;
-    ref.awaitsFlow = ref.isRemote = context.isRemote === true;
+    ref.isRemote = context.isRemote === true;
     ref.traceState = context.traceState;
     return ref.parse(context.traceId, context.spanId) ? ref : undefined;
   }
 
-  /** Takes a new span id, in the trace of `parent` or in a new one. */
-  descendFrom(parent: SpanRef | undefined): void {
-    this.span0 = randomWord();
-    this.span1 = randomWord();
-    if (parent !== undefined) return this.joinTrace(parent);
-    this.trace0 = randomWord();
-    this.trace1 = randomWord();
-    this.trace2 = randomWord();
-    this.trace3 = randomWord();
+  /** The object that takes calls for this span, which for one of another SDK is that SDK's. */
+  get original(): AnySpan {
+    return originals.get(this) ?? this;
+  }
+
+  /** The nearest async span that is this one or is above it, with only slices between. */
+  get holder(): SpanRef | undefined {
+    return this.isRemote ? undefined : this;
+  }
+
+  /**
+   * Takes the span id of this number, in the trace of `parent` or in a new one. Slices and instants
+   * count up from 0, and async spans down from -1.
+   */
+  descendFrom(parent: SpanRef | undefined, number: number): void {
+    this.countSpanId(idKey, number);
+    if (parent === undefined) this.startTrace(idKey);
+    else this.joinTrace(parent);
   }
 
   joinTrace(parent: SpanRef): void {
     this.copyTrace(parent);
     this.traceFlags = parent.traceFlags;
     this.traceState = parent.traceState;
-  }
-
-  /** Decides whether a new trace is sampled. */
-  sample(ratio: number): void {
-    this.traceFlags = this.samplingPoint < ratio ? SpanInfoFlag.SAMPLED : 0;
   }
 
   spanContext(): SpanContext {
@@ -120,18 +121,25 @@ export class SpanRef extends SpanIds implements AnySpan {
     return this;
   }
   recordException(_exception: unknown): void {}
-  end(): void {}
+  end(_time?: never): void {}
 }
 
 /** The span of code that runs while nothing records. Its ids are all zero. */
 export const NO_SPAN: SpanRef = new SpanRef();
 
 const foreignRefs = new WeakMap<AnySpan, SpanRef | undefined>();
+const originals = new WeakMap<SpanRef, AnySpan>();
+
+/** Makes `ref` stand for a span of another SDK from now on. */
+export function setRefOf(span: AnySpan, ref: SpanRef | undefined): void {
+  foreignRefs.set(span, ref);
+  if (ref) originals.set(ref, span);
+}
 
 /** The ids of a span of any SDK, if they are valid. */
 export function refOf(span: AnySpan | undefined): SpanRef | undefined {
-  if (span === undefined || span === NO_SPAN) return undefined;
+  if (span === undefined || span === null || span === NO_SPAN) return undefined;
   if (span instanceof SpanRef) return span;
-  if (!foreignRefs.has(span)) foreignRefs.set(span, SpanRef.from(span.spanContext()));
+  if (!foreignRefs.has(span)) setRefOf(span, SpanRef.from(span.spanContext()));
   return foreignRefs.get(span);
 }

@@ -1,11 +1,16 @@
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { check, checkOptions, FUNCTION, TEXT } from "../platform/options.ts";
-import { messageOf, quote } from "../platform/text.ts";
-import { warnOnce } from "../platform/warn.ts";
+import { quote } from "../platform/text.ts";
 import { addToCatalog, TRACK_EVENT } from "../runtime/catalog.ts";
 import * as instanceTable from "./instances.ts";
 import type { Instance } from "./instances.ts";
-import { type DataSourceInstance, SourceSequence, type TraceContext } from "./source_sequence.ts";
+import {
+  type DataSourceInstance,
+  reportCallback,
+  SourceSequence,
+  type TraceContext,
+  watchCallback,
+} from "./source_sequence.ts";
 
 // Unlike imports, constants are folded into compiled code.
 const { epoch, observeInstances, syncInstances } = instanceTable;
@@ -125,6 +130,7 @@ class Source<State, Incremental> implements DataSource<State, Incremental> {
     this.#members.set(instance, member);
     try {
       sequence.state = this.#options.setup?.(sequence.config)!;
+      watchCallback(sequence.state, this.name, "setup");
       if (this.#options.stop) Atomics.add(instance.runtime.control.holders, instance.slot, 1);
     } catch (error) {
       member.stage = "stopped";
@@ -137,7 +143,7 @@ class Source<State, Incremental> implements DataSource<State, Incremental> {
     member.stage = "running";
     this.#listRecording();
     try {
-      this.#options.start?.(member.sequence);
+      watchCallback(this.#options.start?.(member.sequence), this.name, "start");
     } catch (error) {
       this.#report("start", error);
     }
@@ -172,8 +178,7 @@ class Source<State, Incremental> implements DataSource<State, Incremental> {
 
   #report(callback: string, error: unknown): void {
     try {
-      const topic = `${callback} of data source ${quote(this.name)}`;
-      warnOnce(topic, `${topic} threw: ${messageOf(error)}`);
+      reportCallback(error, this.name, callback);
     } catch {
       // The stack has overflowed.
     }

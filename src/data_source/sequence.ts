@@ -5,18 +5,17 @@ import {
   BuiltinClock,
   ClockSnapshot,
   ClockSnapshotClock,
-  EventName,
   ExtensionDescriptor,
   TracePacket,
   TracePacketDefaults,
   TracePacketSequenceFlags,
 } from "../generated/trace.ts";
-import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
 import { tag, VARINT } from "../protozero/wire.ts";
 import type { InstanceRecord } from "../runtime/control_block.ts";
 import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import type { Instance } from "./instances.ts";
+import { InternedState } from "./interned.ts";
 
 /** Incremental state starts over when it holds this many entries, which keeps every table small. */
 export const MAX_STATE_ENTRIES = 16_000;
@@ -44,8 +43,8 @@ export abstract class Sequence {
   /** Set when a stack overflow has interrupted a write. It is a field, as a call could overflow. */
   torn = false;
   /** Nanoseconds in a unit of the sequence's clocks. */
-  protected timeUnit = 1;
-  protected stateEntries = 0;
+  timeUnit = 1;
+  readonly interned: InternedState = new InternedState();
 
   /** In a plain field, V8 would allocate each new value. */
   readonly #clock = new Float64Array(1);
@@ -54,22 +53,18 @@ export abstract class Sequence {
   #writerRetryAt = 0;
   #gapStart = 0;
   #gapEvents = 0;
-  readonly #interned = new Map<number, Map<unknown, number>>();
-  readonly #schemas = new Set<Uint8Array>();
-  /** State that has been promised but not yet written. */
-  readonly #newEntries = new HeapWriter();
-  readonly #newSchemas: Uint8Array[] = [];
 
-  constructor(readonly instance: Instance) {
+  /** @param isRelayed Whether `traced` gets its packets by way of the service. */
+  constructor(readonly instance: Instance, readonly isRelayed: boolean = false) {
     this.#record = instance.record;
   }
 
   /** The time of the last packet on the incremental clock, in units of `timeUnit`. */
-  protected get clock(): number {
+  get clock(): number {
     return this.#clock[0];
   }
 
-  protected set clock(time: number) {
+  set clock(time: number) {
     this.#clock[0] = time;
   }
 
@@ -99,7 +94,7 @@ export abstract class Sequence {
 
   /** Gets ready for an event, and returns whether it has a chance to arrive. */
   prepare(): boolean {
-    return (this.generation !== 0 && this.stateEntries < MAX_STATE_ENTRIES) || this.#reset();
+    return (this.generation !== 0 && this.interned.size < MAX_STATE_ENTRIES) || this.#reset();
   }
 
   /** Returns whether all that was written since `prepare` has arrived. */
@@ -128,64 +123,30 @@ export abstract class Sequence {
     return out;
   }
 
-  /** Returns the id of `value` in a field of InternedData. `write` describes it the first time. */
-  intern<T>(field: number, value: T, write: (entry: ProtoWriter, value: T) => void): number {
-    const ids = this.internTable(field);
-    let id = ids.get(value);
-    if (id === undefined) {
-      id = ids.size + 1;
-      write(this.addEntry(field, id), value);
-      this.#newEntries.endAll();
-      ids.set(value, id);
-    }
-    return id;
-  }
-
-  /** Makes sure that the trace has a serialized FileDescriptorSet. */
-  requireSchema(schema: Uint8Array): void {
-    if (this.#schemas.has(schema)) return;
-    this.#schemas.add(schema);
-    this.#newSchemas.push(schema);
-  }
-
-  /** The ids of one field of InternedData. The map lasts, and a reset empties it. */
-  protected internTable(field: number): Map<unknown, number> {
-    let ids = this.#interned.get(field);
-    if (!ids) this.#interned.set(field, ids = new Map());
-    return ids;
-  }
-
-  /** Starts an entry of InternedData, which goes out with the next state. */
-  protected addEntry(field: number, id: number): ProtoWriter {
-    this.stateEntries++;
-    return this.#newEntries.endAll().begin(field).int(EventName.iid, id);
-  }
-
   /** Finishes the open packet, and writes the state that was promised for it or for the next. */
-  protected writeState(packetIsOpen: boolean): void {
-    if (this.#newEntries.at !== 0 || this.#newSchemas.length > 0) this.#writePromised(packetIsOpen);
+  writeState(packetIsOpen: boolean): void {
+    const { newEntries, newSchemas } = this.interned;
+    if (newEntries.at !== 0 || newSchemas.length > 0) this.#writePromised(packetIsOpen);
     if (this.writer.isInPacket) this.writer.finishTracePacket();
   }
 
   #writePromised(packetIsOpen: boolean): void {
-    if (this.#newEntries.at !== 0) {
+    const { newEntries, newSchemas } = this.interned;
+    if (newEntries.at !== 0) {
       (packetIsOpen ? this.writer.endAll() : this.openPacket())
-        .bytes(TracePacket.internedData, this.#newEntries.endAll().contents());
-      this.#newEntries.clear();
+        .bytes(TracePacket.internedData, newEntries.endAll().contents());
+      newEntries.clear();
     }
-    while (this.#newSchemas.length > 0) {
+    while (newSchemas.length > 0) {
       this.openPacket().begin(TracePacket.extensionDescriptor)
-        .bytes(ExtensionDescriptor.extensionSet, this.#newSchemas.pop()!);
+        .bytes(ExtensionDescriptor.extensionSet, newSchemas.pop()!);
     }
   }
 
   #reset(): boolean {
     this.generation = 0;
     if (this.#retired || !this.#openWriter().resume()) return false;
-    for (const ids of this.#interned.values()) ids.clear();
-    this.#schemas.clear();
-    this.#newEntries.clear();
-    this.#newSchemas.length = this.stateEntries = 0;
+    this.interned.clear();
     this.#writeHeader();
     this.onReset();
     if (this.#gapEvents > 0) this.#markGap();
@@ -204,6 +165,7 @@ export abstract class Sequence {
       ? arbiter.createStartupTraceWriter(startup!.reservation)
       : arbiter.createTraceWriter(targetBuffer, "drop");
     this.writer.policy = policy;
+    if (this.isRelayed) arbiter.relay(this.writer);
     this.torn = false;
     this.#writerRetryAt = now() + WRITER_RETRY_NS;
     return this.writer;

@@ -1,6 +1,9 @@
 import * as clock from "../clock/clock.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { TracePacket } from "../generated/trace.ts";
+import { onRejection } from "../platform/promises.ts";
+import { messageOf, quote } from "../platform/text.ts";
+import { warnOnce } from "../platform/warn.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
 import * as wire from "../protozero/wire.ts";
@@ -10,10 +13,20 @@ import * as typedData from "./typed_data.ts";
 
 // Unlike imports, constants are folded into compiled code.
 const { now } = clock;
-const { putLongVarint, tag, VARINT } = wire;
+const { LONG_VARINT_LIMIT, putLongVarint, tag, VARINT } = wire;
 const { writing } = typedData;
 
 const TIMESTAMP_TAG = tag(TracePacket.timestamp, VARINT);
+
+/** A callback that is async by mistake must not end the app with its rejection. */
+export function watchCallback(result: unknown, source: string, callback = "trace"): void {
+  onRejection(result, (error) => reportCallback(error, source, callback));
+}
+
+export function reportCallback(error: unknown, source: string, callback: string): void {
+  const topic = `${callback} of data source ${quote(source)}`;
+  warnOnce(topic, `${topic} threw: ${messageOf(error)}`);
+}
 
 /** A data source in one session, on one thread. */
 export interface DataSourceInstance<State> {
@@ -62,8 +75,10 @@ export class SourceSequence<State, Incremental> extends Sequence
     this.#packetIsOpen = true;
     const out = this.openPacket();
     if (timestamp !== undefined) return out.int(TracePacket.timestamp, timestamp);
+    const time = now();
+    if (time >= LONG_VARINT_LIMIT) return out.int(TracePacket.timestamp, time);
     out.buffer[out.at] = TIMESTAMP_TAG;
-    out.at = putLongVarint(out.view, out.at + 1, now());
+    out.at = putLongVarint(out.view, out.at + 1, time);
     return out;
   }
 
@@ -77,13 +92,14 @@ export class SourceSequence<State, Incremental> extends Sequence
   run(callback: (context: TraceContext<State, Incremental>) => void): void {
     // The writer is in the middle of the outer call's packet.
     if (this.#running) return this.lose(1);
-    const outer = writing.sequence;
+    const outer = writing.interned;
     let finished = false;
     try {
       this.#running = true;
-      writing.sequence = this;
+      writing.interned = this.interned;
       this.#ready = this.prepare();
-      callback(this);
+      const result: unknown = callback(this);
+      if (result !== undefined) watchCallback(result, this.config.name!);
       if (this.#packetIsOpen) this.#finishPacket();
       finished = true;
     } catch (error) {
@@ -91,7 +107,7 @@ export class SourceSequence<State, Incremental> extends Sequence
       throw error;
     } finally {
       this.#running = false;
-      writing.sequence = outer;
+      writing.interned = outer;
       if (!finished) this.#giveUp();
       if (this.#retireAfterRun) this.retire();
     }

@@ -10,13 +10,13 @@ import { InternedData } from "../generated/trace.ts";
 import { check, checkOptions, FUNCTION, integer, oneOf, type Rule } from "../platform/options.ts";
 import { describeExtension } from "../protozero/descriptor_set.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
-import type { Sequence } from "./sequence.ts";
+import type { InternedState } from "./interned.ts";
 
-/** Holds the sequence for which a callback of the app is writing. */
-export const writing: { sequence: Sequence | undefined } = { sequence: undefined };
+/** Holds the state of the packets for which a callback of the app is writing. */
+export const writing: { interned: InternedState | undefined } = { interned: undefined };
 
-function currentSequence(action: string): Sequence {
-  if (writing.sequence) return writing.sequence;
+function currentState(action: string): InternedState {
+  if (writing.interned) return writing.interned;
   throw new Error(`Cannot ${action} outside an event's "fields" or a data source's trace()`);
 }
 
@@ -90,7 +90,7 @@ export function typedField<T extends object = Record<string, unknown>>(
   return {
     write(out: ProtoWriter, value: T): void {
       const bytes = type.encode(type.fromObject(value as Record<string, unknown>)).finish();
-      currentSequence("write a typed field").requireSchema(schema);
+      currentState("write a typed field").requireSchema(schema);
       out.bytes(field, bytes);
     },
   };
@@ -122,5 +122,5 @@ export function internTable<T>(options: InternTableOptions<T>): InternTable<T> {
   const { field, write } = options;
   check(action, "field", field, rules.field);
   check(action, "write", write, rules.write);
-  return { idOf: (value: T) => currentSequence("intern a value").intern(field, value, write) };
+  return { idOf: (value: T) => currentState("intern a value").intern(field, value, write) };
 }

@@ -21,8 +21,14 @@ export const ERROR_ARGUMENT = "error";
 /** A packet above this size is not stored and not read. */
 export const MAX_PACKET_BYTES = 128 << 20;
 
-/** The name of the tracks, under a thread's, that its async spans run on. */
-export const LANE_NAME = "async";
+/** The start of the name of an instant that is only there for an arrow to start from. */
+export const ANCHOR_PREFIX = "→ ";
+
+/**
+ * The correlation id of all that has failed. Perfetto UI colours a slice by a hash of its
+ * correlation id, and this one comes out red.
+ */
+export const FAILURE_CORRELATION = "failure-128";
 
 /** Marks a span that came out of Subito, so that `SubitoSpanProcessor` does not put it back in. */
 export const FROM_SUBITO: unique symbol = Symbol.for("subito.exported");

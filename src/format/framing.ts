@@ -9,7 +9,11 @@ export const PACKET_TAG: number = tag(Trace.packet, DELIMITED);
 
 /** Builds framed packets off the hot path. */
 export class PacketBuilder {
-  readonly #out = new HeapWriter();
+  readonly #out: HeapWriter;
+
+  constructor(capacity?: number) {
+    this.#out = new HeapWriter(capacity);
+  }
 
   /** Starts a packet, which ends the previous one. */
   packet(sequenceId: number = SERVICE_SEQUENCE): HeapWriter {

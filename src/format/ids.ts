@@ -1,5 +1,7 @@
 import { scramble } from "../platform/hash.ts";
 
+const TRACE_ID = /^[\da-f]{32}$/i, SPAN_ID = /^[\da-f]{16}$/i;
+
 /** A trace id and a span id as 32-bit words, the most significant first. */
 export class SpanIds {
   trace0 = 0;
@@ -26,30 +28,56 @@ export class SpanIds {
 
   /** Takes both ids from their hex forms, and returns whether they are valid. */
   parse(traceId: string, spanId: string): boolean {
-    if (!/^[\da-f]{32}$/i.test(traceId) || !/^[\da-f]{16}$/i.test(spanId)) return false;
-    const word = (hex: string, index: number): number =>
-      parseInt(hex.slice(8 * index, 8 * index + 8), 16) | 0;
-    [this.trace0, this.trace1, this.trace2, this.trace3] = [0, 1, 2, 3].map((i) =>
-      word(traceId, i)
-    );
-    [this.span0, this.span1] = [word(spanId, 0), word(spanId, 1)];
+    if (!TRACE_ID.test(traceId) || !SPAN_ID.test(spanId)) return false;
+    this.trace0 = wordOfHex(traceId, 0);
+    this.trace1 = wordOfHex(traceId, 8);
+    this.trace2 = wordOfHex(traceId, 16);
+    this.trace3 = wordOfHex(traceId, 24);
+    this.span0 = wordOfHex(spanId, 0);
+    this.span1 = wordOfHex(spanId, 8);
     return (this.trace0 | this.trace1 | this.trace2 | this.trace3) !== 0 &&
       (this.span0 | this.span1) !== 0;
   }
 
-  /**
-   * Takes the ids of a synchronous slice, as the root of a trace. They follow from its track and
-   * its start, so the slice carries none, and its thread and any reader still agree on them.
-   */
-  derive(trackKey: number, startNs: number): void {
-    const keyLow = trackKey | 0, keyHigh = trackKey / 2 ** 32 | 0;
-    const low = scramble((startNs | 0) + keyLow);
-    this.span0 = scramble((startNs / 2 ** 32 | 0) + keyHigh ^ low);
+  /** Takes the span id that a thread with this key gives to its event of this number. */
+  countSpanId(key: Int32Array, number: number): void {
+    // Each step can be undone, so no two numbers give the same id.
+    const low = scramble((number | 0) + key[0]);
+    this.span0 = scramble((Math.floor(number / 2 ** 32) | 0) + key[1] ^ low);
     this.span1 = scramble(low ^ this.span0);
-    this.trace0 = scramble(this.span0 ^ keyLow);
-    this.trace1 = scramble(this.span1 + keyHigh);
-    this.trace2 = scramble(this.trace0 ^ this.span1);
-    this.trace3 = scramble(this.trace1 ^ this.span0);
+  }
+
+  /** Takes the id of the trace that starts with this span, once that has its id. */
+  startTrace(key: Int32Array): void {
+    this.trace0 = scramble(this.span0 ^ key[2]);
+    this.trace1 = scramble(this.span1 + key[3]);
+    this.trace2 = scramble(this.trace0 ^ this.span1 + key[1]);
+    this.trace3 = scramble(this.trace1 ^ this.span0 + key[0]);
+  }
+
+  /** Writes the trace id, and the span id `gap` bytes after its end, as OTLP orders their bytes. */
+  putIds(view: DataView, at: number, gap = 0): void {
+    view.setInt32(at, this.trace0);
+    view.setInt32(at + 4, this.trace1);
+    view.setInt32(at + 8, this.trace2);
+    view.setInt32(at + 12, this.trace3);
+    this.putSpanId(view, at + 16 + gap);
+  }
+
+  putSpanId(view: DataView, at: number): void {
+    view.setInt32(at, this.span0);
+    view.setInt32(at + 4, this.span1);
+  }
+
+  /** The reverse of `putIds`. */
+  getIds(view: DataView, at: number, gap = 0): this {
+    this.trace0 = view.getInt32(at);
+    this.trace1 = view.getInt32(at + 4);
+    this.trace2 = view.getInt32(at + 8);
+    this.trace3 = view.getInt32(at + 12);
+    this.span0 = view.getInt32(at + 16 + gap);
+    this.span1 = view.getInt32(at + 20 + gap);
+    return this;
   }
 
   /** The number from 0 to 1 that OpenTelemetry's ratio sampler compares with its ratio. */
@@ -58,14 +86,40 @@ export class SpanIds {
   }
 }
 
-const BYTE_HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, "0"));
-
-/** Sixteen hex digits. */
-export function hexOf(high: number, low: number): string {
-  return wordHex(high) + wordHex(low);
+/** As much of a span id as a number holds, for use as the key of a Map. */
+export function keyOfSpanId(high: number, low: number): number {
+  return (high >>> 11) * 2 ** 32 + (low >>> 0);
 }
 
-function wordHex(word: number): string {
-  return BYTE_HEX[word >>> 24] + BYTE_HEX[word >>> 16 & 255] + BYTE_HEX[word >>> 8 & 255] +
-    BYTE_HEX[word & 255];
+/**
+ * The flow of an arrow that ends at a span has that span's id, with this low word. The id itself is
+ * the flow that leaves the span for another process.
+ *
+ * @param index Tells apart the arrows to one span: 0 from its parent, and one more for each link.
+ */
+export function arrivalWordOf(low: number, index: number): number {
+  return low + 1 + index | 0;
+}
+
+const DIGITS = Uint8Array.from("0123456789abcdef", (digit) => digit.charCodeAt(0));
+
+/** Sixteen hex digits. One call makes a flat string, where `+` would make a tree of pieces. */
+export function hexOf(high: number, low: number): string {
+  // deno-fmt-ignore
+  return String.fromCharCode(
+    DIGITS[high >>> 28], DIGITS[high >>> 24 & 15], DIGITS[high >>> 20 & 15], DIGITS[high >>> 16 & 15],
+    DIGITS[high >>> 12 & 15], DIGITS[high >>> 8 & 15], DIGITS[high >>> 4 & 15], DIGITS[high & 15],
+    DIGITS[low >>> 28], DIGITS[low >>> 24 & 15], DIGITS[low >>> 20 & 15], DIGITS[low >>> 16 & 15],
+    DIGITS[low >>> 12 & 15], DIGITS[low >>> 8 & 15], DIGITS[low >>> 4 & 15], DIGITS[low & 15],
+  );
+}
+
+function wordOfHex(hex: string, at: number): number {
+  let word = 0;
+  for (const end = at + 8; at < end; at++) {
+    // The low bits of "a" and "A" are 1, and only letters have the bit 64.
+    const unit = hex.charCodeAt(at);
+    word = word << 4 | (unit & 15) + 9 * (unit >> 6);
+  }
+  return word;
 }

@@ -18,6 +18,7 @@ export const SpanInfo = {
   droppedLinksCount: 15,
   scopeVersion: 16,
   schemaUrl: 17,
+  arrows: 18,
 } as const;
 
 export const SpanInfoFlag = {
@@ -27,6 +28,8 @@ export const SpanInfoFlag = {
   OTEL_API: 1024,
   LANE_CHANGE: 2048,
   THREW: 4096,
+  DECLINED: 8192,
+  IN_OPEN_SPAN: 16384,
 } as const;
 
 export const SpanInfoLink = {
@@ -39,6 +42,22 @@ export const SpanInfoLink = {
   droppedAttributesCount: 9,
 } as const;
 
+export const ShownSpanInfo = { status: 32, kind: 33, traceId: 34, spanId: 35 } as const;
+
+export const ShownSpanInfoStatus = { UNSET: 0, OK: 1, ERROR: 2 } as const;
+
+export const ShownSpanInfoKind = {
+  INTERNAL: 0,
+  SERVER: 1,
+  CLIENT: 2,
+  PRODUCER: 3,
+  CONSUMER: 4,
+} as const;
+
+export const EventCount = { key: 1, next: 2 } as const;
+
+export const PacketHint = { spanInfo: 1996, eventCount: 1997 } as const;
+
 export const AnnotationHint = { literal: 1000 } as const;
 
 export const AnnotationHintLiteral = {
@@ -47,15 +66,44 @@ export const AnnotationHintLiteral = {
   EMPTY_ARRAY: 3,
   EMPTY_OBJECT: 4,
   HEX_BYTES: 5,
+  ONLY_SHOWN: 6,
 } as const;
-
-export const Amendment = { bookmark: 1997, amend: 1998, unlessAmended: 1999 } as const;
 
 export const SnapshotHint = { wallClock: 1000 } as const;
 
-/** The field of TrackEvent that holds a SpanInfo. */
+export const SpanThread = {
+  trackUuid: 1,
+  tid: 2,
+  name: 3,
+  pid: 4,
+  processName: 5,
+  descriptors: 6,
+} as const;
+
+export const SpanScope = {
+  name: 1,
+  version: 2,
+  schemaUrl: 3,
+  attributeLimit: 4,
+  eventLimit: 5,
+  linkLimit: 6,
+} as const;
+
+export const SpanExtras = { thrown: 1000, options: 1001 } as const;
+
+export const ValueExtras = { annotation: 1000 } as const;
+
+export const SpanOptions = {
+  trackUuid: 1,
+  isUnderThread: 2,
+  packets: 3,
+  internedData: 4,
+  eventFields: 5,
+} as const;
+
+/** The field of TrackEvent that holds a ShownSpanInfo or, in format 1, a SpanInfo. */
 export const SPAN_FIELD = 9797;
 
-/** Its FileDescriptorSet, in base64. */
+/** The FileDescriptorSet of ShownSpanInfo, in base64. */
 export const SPAN_DESCRIPTOR =
-  "CsKGgAAKHHN1Yml0by50cmFja2V2ZW50Xzk3OTcucHJvdG8SFnN1Yml0by50cmFja2V2ZW50Xzk3OTc604CAABIbLnBlcmZldHRvLnByb3Rvcy5UcmFja0V2ZW50CgRzcGFuGMVMIAEoCzInLnN1Yml0by50cmFja2V2ZW50Xzk3OTcuc3ViaXRvX1NwYW5JbmZvIueDgAAKD3N1Yml0b19TcGFuSW5mbxKVgIAACg10cmFjZV9pZF9oaWdoGAEgASgGEpSAgAAKDHRyYWNlX2lkX2xvdxgCIAEoBhKPgIAACgdzcGFuX2lkGAMgASgGEpaAgAAKDnBhcmVudF9zcGFuX2lkGAQgASgGEo2AgAAKBWZsYWdzGAUgASgNEoyAgAAKBGtpbmQYBiABKA0Sk4CAAAoLdHJhY2Vfc3RhdGUYByABKAkSk4CAAAoLc3RhdHVzX2NvZGUYCCABKA0SloCAAAoOc3RhdHVzX21lc3NhZ2UYCSABKAkSjICAAAoEbmFtZRgKIAEoCRKWgIAACg50aW1lX3VuaXhfbmFubxgLIAEoBhK+gIAACgVsaW5rcxgMIAMoCzKsgIAALnN1Yml0by50cmFja2V2ZW50Xzk3OTcuc3ViaXRvX1NwYW5JbmZvX0xpbmsSoICAAAoYZHJvcHBlZF9hdHRyaWJ1dGVzX2NvdW50GA0gASgNEpyAgAAKFGRyb3BwZWRfZXZlbnRzX2NvdW50GA4gASgNEpuAgAAKE2Ryb3BwZWRfbGlua3NfY291bnQYDyABKA0SlYCAAAoNc2NvcGVfdmVyc2lvbhgQIAEoCRKSgIAACgpzY2hlbWFfdXJsGBEgASgJIsOBgAAKFHN1Yml0b19TcGFuSW5mb19MaW5rEpWAgAAKDXRyYWNlX2lkX2hpZ2gYASABKAYSlICAAAoMdHJhY2VfaWRfbG93GAIgASgGEo+AgAAKB3NwYW5faWQYAyABKAYSjYCAAAoFZmxhZ3MYBSABKA0Sk4CAAAoLdHJhY2Vfc3RhdGUYByABKAkSkoCAAAoKYXR0cmlidXRlcxgIIAMoDBKggIAAChhkcm9wcGVkX2F0dHJpYnV0ZXNfY291bnQYCSABKA0=";
+  "CpmEgAAKHHN1Yml0by50cmFja2V2ZW50Xzk3OTcucHJvdG8SFnN1Yml0by50cmFja2V2ZW50Xzk3OTc604CAABIbLnBlcmZldHRvLnByb3Rvcy5UcmFja0V2ZW50CgRzcGFuGMVMIAEoCzInLnN1Yml0by50cmFja2V2ZW50Xzk3OTcuc3ViaXRvX1NwYW5JbmZvIsyBgAAKD3N1Yml0b19TcGFuSW5mbxLGgIAACgZzdGF0dXMYICABKA4ys4CAAC5zdWJpdG8udHJhY2tldmVudF85Nzk3LnN1Yml0b19TaG93blNwYW5JbmZvX1N0YXR1cxLCgIAACgRraW5kGCEgASgOMrGAgAAuc3ViaXRvLnRyYWNrZXZlbnRfOTc5Ny5zdWJpdG9fU2hvd25TcGFuSW5mb19LaW5kEpCAgAAKCHRyYWNlX2lkGCIgASgJEo+AgAAKB3NwYW5faWQYIyABKAkqxICAAAobc3ViaXRvX1Nob3duU3BhbkluZm9fU3RhdHVzEomAgAAKBVVOU0VUEAAShoCAAAoCT0sQARKJgIAACgVFUlJPUhACKuyAgAAKGXN1Yml0b19TaG93blNwYW5JbmZvX0tpbmQSjICAAAoISU5URVJOQUwQABKKgIAACgZTRVJWRVIQARKKgIAACgZDTElFTlQQAhKMgIAACghQUk9EVUNFUhADEoyAgAAKCENPTlNVTUVSEAQ=";

@@ -85,6 +85,8 @@ export const TrackEvent = {
   extraDoubleCounterValues: 46,
   flowIds: 47,
   terminatingFlowIds: 48,
+  correlationId: 52,
+  correlationIdStr: 53,
 } as const;
 
 export const TrackEventType = {

@@ -1,3 +1,4 @@
+import type { Sampling } from "../context/environment.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import type { TraceEvent } from "../reader/event.ts";
 
@@ -73,10 +74,12 @@ export const TRAITS: unique symbol = Symbol("interceptor traits");
 
 export interface Traits {
   readonly recipe?: Recipe;
-  /** For one that exports spans: the share of new traces that it wants. */
-  readonly exportRatio?: number;
-  /** Whether events should wait, for up to a tick, so that all threads come in order of time. */
-  readonly wantsOrder?: boolean;
+  /** For one that exports spans: the sampler that the environment names. */
+  readonly sampling?: Sampling;
+  /** Takes spans as runs, whose bytes are valid only during the call, and not as events. */
+  takeRuns?(runs: Uint8Array): void;
+  /** Whether HTTP spans come with the names that they have on a timeline. */
+  readonly wantsLabels?: boolean;
   /** Whether it needs its thread's event loop for a moment, before it takes more packets. */
   isCatchingUp?(): boolean;
 }

@@ -25,7 +25,8 @@ export class InterceptorRunner {
   constructor(interceptor: BuiltInInterceptor) {
     this.#interceptor = interceptor;
     this.#reader = new TraceReader({
-      live: !interceptor[TRAITS]?.wantsOrder,
+      // Spans have no order among events, so one that takes them as runs needs none.
+      live: interceptor[TRAITS]?.takeRuns ? "eager" : "sorted",
       onPacket: interceptor.packet && ((bytes, sequenceId) => {
         try {
           this.#watch(interceptor.packet!(bytes, this.#contextOf(sequenceId)));
@@ -65,6 +66,14 @@ export class InterceptorRunner {
       this.#reader.settle(settledBefore);
       return this.#interceptor.idle?.(settledBefore);
     });
+  }
+
+  pushRuns(runs: Uint8Array): void {
+    try {
+      this.#interceptor[TRAITS]!.takeRuns!(runs);
+    } catch (error) {
+      this.#report(error);
+    }
   }
 
   async flush(timeoutMs: number): Promise<void> {

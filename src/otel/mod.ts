@@ -8,7 +8,7 @@ export {
   type RegisterOptions,
   SubitoTracerProvider,
   type TracerProviderOptions,
-} from "./provider.ts";
-export { type SpanProcessorOptions, SubitoSpanProcessor } from "./processor.ts";
-export type { Sampler } from "./tracer.ts";
+} from "../from_otel/provider.ts";
+export { type SpanProcessorOptions, SubitoSpanProcessor } from "../from_otel/processor.ts";
+export type { Sampler } from "../context/sampler.ts";
 export type { SpanLimits } from "../context/environment.ts";

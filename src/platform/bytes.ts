@@ -21,3 +21,27 @@ export function writeAllSync(
 ): void {
   for (let at = 0; at < bytes.length;) at += to.writeSync(bytes.subarray(at));
 }
+
+/** {@linkcode copyWords} may read and overwrite this many bytes beyond those that it is to copy. */
+export const COPY_SLACK = 8;
+
+/** Up to this size, copying words in a loop beats making a subarray. */
+const LOOPED_COPY = 384;
+
+/** Copies bytes without allocating. Both sides must go on for {@linkcode COPY_SLACK} more. */
+export function copyWords(
+  from: DataView,
+  start: number,
+  to: DataView,
+  at: number,
+  size: number,
+): void {
+  if (size > LOOPED_COPY) {
+    const source = new Uint8Array(from.buffer, from.byteOffset + start, size);
+    return new Uint8Array(to.buffer, to.byteOffset + at, size).set(source);
+  }
+  for (let i = 0; i < size; i += 8) {
+    to.setInt32(at + i, from.getInt32(start + i, true), true);
+    to.setInt32(at + i + 4, from.getInt32(start + i + 4, true), true);
+  }
+}

@@ -60,7 +60,10 @@ export function putVarint(buffer: Uint8Array, at: number, value: number): number
   return putWords(buffer, at, Math.floor(value / 2 ** 32) | 0, value | 0);
 }
 
-/** Writes an integer from 0 to 2^56 - 1 in eight bytes, whatever its value, and with no loop. */
+/** As nanoseconds, this is 834 days, which a host's uptime can pass. */
+export const LONG_VARINT_LIMIT = 2 ** 56;
+
+/** Writes an integer from 0 up to that limit in eight bytes, whatever its value, and with no loop. */
 export function putLongVarint(view: DataView, at: number, value: number): number {
   view.setInt32(at, sizeWord(value | 0) | 1 << 31, true);
   view.setInt32(at + 4, sizeWord(value / 2 ** 28 | 0), true);
@@ -114,4 +117,9 @@ function putUtf8Slowly(buffer: Uint8Array, at: number, text: string): number {
 export function isInt64(value: number): boolean {
   return (value | 0) === value ||
     (Number.isInteger(value) && value >= -(2 ** 63) && value < 2 ** 63);
+}
+
+/** How many bytes {@linkcode putUint32} takes for a value. */
+export function varintBytes(value: number): number {
+  return value < 0x80 ? 1 : value < 0x4000 ? 2 : Math.ceil((32 - Math.clz32(value)) / 7);
 }

@@ -82,6 +82,7 @@ export function readAnnotation(
         readAnnotation(fields, scope, members ??= [], depth + 1);
         break;
       case AnnotationHint.literal:
+        if (fields.low === AnnotationHintLiteral.ONLY_SHOWN) return;
         value = literalOf(fields.low, value);
     }
   }
@@ -92,6 +93,13 @@ export function readAnnotation(
       : typed.buffer.slice(typed.at, typed.end);
   }
   pairs.push(key, value);
+}
+
+/** The value of a DebugAnnotation that refers to no interned data. */
+export function annotationValueOf(annotation: Uint8Array): unknown {
+  const field = new ProtoReader(annotation, annotation.length), pair: Pairs = [];
+  readAnnotation(field, { interned: [] }, pair);
+  return pair[1];
 }
 
 /** Decodes a message by the schemas in the trace. */

@@ -61,6 +61,11 @@ export class Timeline {
     return this.#origin ?? 0n;
   }
 
+  /** Leaves times as they are, however large, so that they compare with this process's clock. */
+  keepTimes(): void {
+    this.#origin = 0n;
+  }
+
   /** Learns from a ClockSnapshot. Sequence-scoped clocks go into `local`. */
   addSnapshot(snapshot: ProtoReader, local: (ClockPoint | undefined)[]): void {
     const readings: Reading[] = [];

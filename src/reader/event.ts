@@ -63,6 +63,8 @@ export interface EventScope extends AnnotationScope {
   readonly sequenceId: number;
   readonly timeline: Timeline;
   readonly schemas: Schemas;
+  /** The key from which its thread makes ids, if it has said. */
+  readonly idKey: Int32Array | undefined;
 }
 
 /** Bits that say what an event has, so that nobody searches it in vain. */
@@ -97,9 +99,11 @@ export class EventRecord implements TraceEvent {
   /** For a begin or an instant: the slice around it. */
   enclosing: EventRecord | undefined = undefined;
   isOpen = false;
+  /** For a begin or an instant: its number on its thread, if its scope has an `idKey`. */
+  number = 0;
   traits = 0;
   legacyFlow: LegacyFlow | undefined = undefined;
-  /** The TrackEvent, and within it the SpanInfo and the end of its last argument. */
+  /** The TrackEvent, its SpanInfo, and the end of its last argument. */
   buffer: Uint8Array = NO_BYTES;
   start = 0;
   end = 0;
@@ -173,14 +177,15 @@ export class EventRecord implements TraceEvent {
 
   /** Copies its bytes, so that it no longer keeps the buffer that they came in. */
   detach(): void {
-    const { start } = this;
-    this.buffer = this.buffer.slice(start, this.end);
-    this.start = 0;
-    this.end -= start;
-    this.argsEnd -= start;
-    if (this.infoEnd === 0) return;
-    this.infoStart -= start;
-    this.infoEnd -= start;
+    const hasInfo = this.infoEnd !== 0;
+    const first = hasInfo ? Math.min(this.start, this.infoStart) : this.start;
+    this.buffer = this.buffer.slice(first, Math.max(this.end, this.infoEnd));
+    this.start -= first;
+    this.end -= first;
+    this.argsEnd -= first;
+    if (!hasInfo) return;
+    this.infoStart -= first;
+    this.infoEnd -= first;
   }
 
   #reader(): ProtoReader {

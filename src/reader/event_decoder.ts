@@ -17,6 +17,7 @@ import type { TrackKey, TrackState, TrackTable } from "./tracks.ts";
 
 // Unlike imports, constants are folded into compiled code.
 const { BuiltinClock, InternedData, TrackEvent } = trace;
+const { TYPE_INSTANT, TYPE_SLICE_BEGIN } = trace.TrackEventType;
 
 /** By the number of TrackEvent.Type. */
 const TYPES: readonly (TraceEvent["type"] | undefined)[] = [
@@ -52,14 +53,14 @@ export class EventDecoder {
     this.#lastTrack = tracks.get(0);
   }
 
-  /** Returns whether the event was one that this reader understands. */
-  decode(
+  /** Makes the event for the TrackEvent from `start` to `end`. */
+  open(
     buffer: Uint8Array,
     start: number,
     end: number,
     time: number,
     sequence: SequenceState,
-  ): boolean {
+  ): EventRecord {
     const event = new EventRecord(
       "instant",
       time,
@@ -69,8 +70,13 @@ export class EventDecoder {
     event.buffer = buffer;
     event.start = start;
     event.end = end;
+    return event;
+  }
+
+  /** Reads it and passes it on. Returns whether it was one that this reader understands. */
+  decode(event: EventRecord, sequence: SequenceState): boolean {
     let type = 0, traits = 0, isRare = false;
-    for (fields.reset(buffer, start, end); fields.next();) {
+    for (fields.reset(event.buffer, event.start, event.end); fields.next();) {
       switch (fields.field) {
         case TrackEvent.type:
           type = fields.low;
@@ -92,6 +98,8 @@ export class EventDecoder {
           event.track = this.#trackOf(fields);
           break;
         case SPAN_FIELD:
+          // Only format 1 has the SpanInfo here.
+          if (event.infoEnd !== 0) break;
           event.infoStart = fields.start;
           event.infoEnd = fields.at;
           break;
@@ -123,6 +131,7 @@ export class EventDecoder {
     event.traits = traits;
     const known = type > 0 && type < TYPES.length;
     if (known) event.type = TYPES[type]!;
+    if (type === TYPE_SLICE_BEGIN || type === TYPE_INSTANT) event.number = sequence.nextNumber++;
     if (isRare) return this.#decodeRare(event, known, sequence);
     return known && this.#accept(event, sequence);
   }

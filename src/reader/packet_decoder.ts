@@ -1,3 +1,4 @@
+import { PacketHint } from "../generated/subito.ts";
 import * as trace from "../generated/trace.ts";
 import { BoundedMap } from "../platform/bounded_map.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
@@ -57,7 +58,7 @@ const BOOKKEEPING = new Set<number>([
 
 /** Follows the state of each sequence through its packets, and passes on their events. */
 export class PacketDecoder {
-  readonly timeline = new Timeline();
+  readonly timeline: Timeline = new Timeline();
   onPacket: ((packet: Uint8Array, sequenceId: number) => void) | undefined;
   readonly #stats: ReadStats;
   readonly #tracks: TrackTable;
@@ -89,6 +90,7 @@ export class PacketDecoder {
   #decode(buffer: Uint8Array, start: number, end: number): void {
     const fields = this.#fields;
     let sequenceId = 0, flags = 0, clock = 0, eventStart = -1, eventEnd = 0;
+    let infoStart = 0, infoEnd = 0;
     let timestamp: number | bigint = -1, hasMore = false, followsGap = false;
     for (fields.reset(buffer, start, end); fields.next();) {
       switch (fields.field) {
@@ -98,6 +100,10 @@ export class PacketDecoder {
         case TracePacket.trackEvent:
           eventStart = fields.start;
           eventEnd = fields.at;
+          break;
+        case PacketHint.spanInfo:
+          infoStart = fields.start;
+          infoEnd = fields.at;
           break;
         case TracePacket.sequenceFlags:
           flags |= fields.low;
@@ -136,9 +142,11 @@ export class PacketDecoder {
     }
     // Every timestamp moves an incremental clock on, whatever its packet is.
     const time = timestamp < 0 ? NaN : sequence.timeOf(clock, timestamp);
-    if (eventStart >= 0 && !this.#events.decode(buffer, eventStart, eventEnd, time, sequence)) {
-      this.#stats.skippedPackets++;
-    }
+    if (eventStart < 0) return;
+    const event = this.#events.open(buffer, eventStart, eventEnd, time, sequence);
+    event.infoStart = infoStart;
+    event.infoEnd = infoEnd;
+    if (!this.#events.decode(event, sequence)) this.#stats.skippedPackets++;
   }
 
   #stateOf(sequenceId: number, flags: number, followsGap: boolean): SequenceState {
@@ -176,6 +184,9 @@ export class PacketDecoder {
           }
           break;
         }
+        case PacketHint.eventCount:
+          sequence.readCount(fields.message());
+          break;
         case TracePacket.tracePacketDefaults:
           sequence.readDefaults(fields.message(), this.#tracks);
           break;

@@ -1,4 +1,5 @@
 import { INCREMENTAL_CLOCK } from "../format/conventions.ts";
+import { EventCount } from "../generated/subito.ts";
 import {
   EventName,
   InternedData,
@@ -20,6 +21,7 @@ const TEXT_FIELDS: readonly number[] = [
   InternedData.debugAnnotationValueTypeNames,
 ];
 const MAX_INTERNED = 1 << 20;
+const ID_KEY_BYTES = 16;
 
 /** The incremental state of a sequence, from one reset to the next. */
 export class SequenceState implements EventScope {
@@ -29,6 +31,9 @@ export class SequenceState implements EventScope {
   extraCounters: TrackKey[] = [];
   extraDoubleCounters: TrackKey[] = [];
   readonly counterTotals = new Map<TrackState, number>();
+  idKey: Int32Array | undefined = undefined;
+  /** The number of the next begin or instant. */
+  nextNumber = 0;
   /** What legacy events go by. */
   thread: { pid: number; tid: number; referenceUs: number } | undefined = undefined;
 
@@ -72,6 +77,14 @@ export class SequenceState implements EventScope {
           inner.each(VARINT, (uuid) => this.extraDoubleCounters.push(uuid.exact(false)));
         }
       }
+    }
+  }
+
+  readCount(count: ProtoReader): void {
+    while (count.next()) {
+      if (count.field === EventCount.next) this.nextNumber = count.uint();
+      if (count.field !== EventCount.key || count.bytes().length !== ID_KEY_BYTES) continue;
+      this.idKey = new Int32Array(new Uint8Array(count.bytes()).buffer);
     }
   }
 

@@ -1,4 +1,3 @@
-import { LANE_NAME } from "../format/conventions.ts";
 import type { EventRecord, FlowSource, TraceEvent } from "./event.ts";
 import { FlowTracker } from "./flows.ts";
 import { PacketDecoder, type ReadStats } from "./packet_decoder.ts";
@@ -18,12 +17,16 @@ export interface TraceReaderOptions {
   onPacket?(packet: Uint8Array, sequenceId: number): void;
   /** How many events it holds back in order to sort them. The default is 250,000. */
   window?: number;
-  /** @internal Passes on at once the events that only one thread can have written. */
-  live?: boolean;
+  /**
+   * @internal Set for a session that is running in this process. An eager reader does not hold back
+   * the events that can be understood without those of other threads.
+   */
+  live?: "sorted" | "eager";
 }
 
 const TRACKS_IN_A_FILE = 250_000;
 const TRACKS_WHILE_LIVE = 32_768;
+const TRACE_ID_BYTES = 16;
 
 /**
  * Reads a Perfetto trace piece by piece, in bounded memory. It resolves interned data, clocks,
@@ -48,7 +51,7 @@ export class TraceReader {
   readonly #pairer: SlicePairer;
 
   /** Makes a reader that is at the start of a trace. */
-  constructor({ onEvent, onFlow, onPacket, window = 250_000, live = false }: TraceReaderOptions) {
+  constructor({ onEvent, onFlow, onPacket, window = 250_000, live }: TraceReaderOptions) {
     const flows = onFlow && new FlowTracker(onFlow);
     this.#tracks = new TrackTable(live ? TRACKS_WHILE_LIVE : TRACKS_IN_A_FILE);
     const pairer = this.#pairer = new SlicePairer(this.stats, this.#tracks, (event) => {
@@ -56,8 +59,8 @@ export class TraceReader {
       flows?.add(event);
     });
     const sorter = this.#sorter = new Sorter(Math.max(4, window), (event) => pairer.add(event));
-    const route = live
-      ? (event: EventRecord) => isOneThreads(event) ? pairer.add(event) : sorter.add(event)
+    const route = live === "eager"
+      ? (event: EventRecord) => standsAlone(event) ? pairer.add(event) : sorter.add(event)
       : (event: EventRecord) => sorter.add(event);
     const wantsEvents = onEvent !== undefined || onFlow !== undefined || onPacket === undefined;
     const decoder = this.#decoder = new PacketDecoder(
@@ -66,6 +69,7 @@ export class TraceReader {
       wantsEvents ? route : undefined,
     );
     decoder.onPacket = onPacket;
+    if (live) decoder.timeline.keepTimes();
     this.#splitter = new PacketSplitter((buffer, start, end) => decoder.decode(buffer, start, end));
   }
 
@@ -103,8 +107,8 @@ export class TraceReader {
   }
 }
 
-/** A thread's track, a lane and a counter need no other thread's events to be understood. */
-function isOneThreads({ track, type }: EventRecord): boolean {
+/** Only one thread writes a thread's track, and an instant that names its parent needs no track. */
+function standsAlone({ track, type, infoStart, infoEnd }: EventRecord): boolean {
   return track.kind === "thread" || type === "counter" ||
-    (track.givenName === LANE_NAME && track.parent?.kind === "thread");
+    (type === "instant" && infoEnd - infoStart > TRACE_ID_BYTES);
 }

@@ -17,6 +17,14 @@ import { RecordTable, type TableShape } from "./record_table.ts";
 /** Where a session keeps its trace: in this process, or in Perfetto's `traced`. */
 export type Backend = "in-process" | "system";
 
+/** Any of OpenTelemetry's standard samplers. */
+export interface Sampling {
+  /** The share of traces that are sampled. */
+  readonly ratio: number;
+  /** Whether a span with a parent follows the parent instead. */
+  readonly parentBased: boolean;
+}
+
 /** A data source, as one session has configured it. */
 export interface InstanceRecord {
   /** Unique in the process. */
@@ -30,8 +38,8 @@ export interface InstanceRecord {
   readonly targetBuffer: number;
   /** For a startup instance: its reservation, and the trace time at which it lapses. */
   readonly startup?: { readonly reservation: number; readonly deadline: number };
-  /** If its spans leave for an OpenTelemetry backend: the share of new traces that do. */
-  readonly exportRatio?: number;
+  /** If its spans leave for an OpenTelemetry backend: the sampler that the environment names. */
+  readonly sampling?: Sampling;
   /** Counts the requests to clear incremental state. */
   readonly clears: number;
 }
@@ -64,13 +72,14 @@ const WORDS = 32;
 /** One bit of a small integer stands for each instance. */
 export const MAX_INSTANCES = 30;
 const OPEN_SLICE_WORDS = 1 << 18;
-const LAYOUT_VERSION = 1;
+const LAYOUT_VERSION = 2;
 
 const SHAPES = {
   instances: { capacity: MAX_INSTANCES, recordBytes: 1 << 17 },
   catalog: { capacity: 2048, recordBytes: 1024 },
   descriptors: { capacity: 4096, recordBytes: 1024 },
   triggers: { capacity: 256, recordBytes: 1024 },
+  sampling: { capacity: 1, recordBytes: 128 },
 } satisfies Record<string, TableShape>;
 
 /** Everything that a thread needs in order to join. */
@@ -93,6 +102,8 @@ export class ControlBlock {
   readonly descriptors: RecordTable<object>;
   /** The names of triggers on their way to the service. */
   readonly triggers: RecordTable<string>;
+  /** The sampler of the registered provider, if that is one that other threads can copy. */
+  readonly sampling: RecordTable<Sampling>;
   /** For each instance: events lost by writers, and how many of those no marker tells of yet. */
   readonly dropped: Int32Array;
   readonly unmarked: Int32Array;
@@ -111,6 +122,7 @@ export class ControlBlock {
     this.catalog = new RecordTable(tables.catalog, SHAPES.catalog);
     this.descriptors = new RecordTable(tables.descriptors, SHAPES.descriptors);
     this.triggers = new RecordTable(tables.triggers, SHAPES.triggers);
+    this.sampling = new RecordTable(tables.sampling, SHAPES.sampling);
     const row = (index: number): Int32Array => new Int32Array(words, 4 * WORDS * index, WORDS);
     [this.words, this.dropped, this.unmarked, this.holders] = [0, 1, 2, 3].map(row);
     this.#wallOffset = new BigInt64Array(words, 4 * WORDS * 4, 1);

@@ -1,7 +1,7 @@
 /**
  * What a ring must remember of the packets that it gives up, for the rest to be readable: each
- * sequence's defaults, interned data, track descriptors and clock, and the begins of slices that are
- * still open. Perfetto instead has writers repeat their state now and then, and loses the events
+ * sequence's defaults, interned data, track descriptors, clock and count of events, and the begins
+ * of slices that are still open. Perfetto instead has writers repeat their state now and then, and loses the events
  * between the start of the ring and the first repeat.
  *
  * @module
@@ -9,6 +9,7 @@
 
 import { INCREMENTAL_CLOCK } from "../format/conventions.ts";
 import { PacketBuilder } from "../format/framing.ts";
+import { EventCount, PacketHint } from "../generated/subito.ts";
 import * as trace from "../generated/trace.ts";
 import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
 import { Generation, type KeptEvent } from "./generation.ts";
@@ -30,8 +31,9 @@ const {
 /** Begins beyond this many are forgotten, and their ends then have none. */
 const MAX_KEPT_EVENTS = 65_536;
 
-const { TYPE_SLICE_BEGIN, TYPE_SLICE_END, TYPE_COUNTER } = TrackEventType;
-const packets = new ProtoReader(), fields = new ProtoReader(), event = new ProtoReader();
+const { TYPE_SLICE_BEGIN, TYPE_SLICE_END, TYPE_INSTANT, TYPE_COUNTER } = TrackEventType;
+const packets = new ProtoReader(), fields = new ProtoReader();
+const event = new ProtoReader(), count = new ProtoReader();
 
 export class EvictedState {
   /** The latest generation of each sequence. */
@@ -82,12 +84,14 @@ export class EvictedState {
   #absorbPacket(): boolean {
     let sequenceId = 0, flags = 0, timestamp = -1, clock = 0, hasState = false;
     event.reset(packets.buffer, 0, 0);
+    count.end = 0;
     for (fields.enter(packets); fields.next();) {
       if (fields.field === TracePacket.timestamp) timestamp = fields.uint();
       else if (fields.field === TracePacket.trackEvent) event.enter(fields);
       else if (fields.field === TracePacket.sequenceFlags) flags = fields.low;
       else if (fields.field === TracePacket.trustedPacketSequenceId) sequenceId = fields.low;
       else if (fields.field === TracePacket.timestampClockId) clock = fields.low;
+      else if (fields.field === PacketHint.eventCount) count.enter(fields);
       else hasState ||= STATE_FIELDS.includes(fields.field);
     }
     let generation = this.#current.get(sequenceId);
@@ -95,6 +99,10 @@ export class EvictedState {
       this.#current.set(sequenceId, generation = new Generation(sequenceId, this.#order++));
     }
     if (hasState) keepState(generation, flags);
+    while (count.next()) {
+      if (count.field === EventCount.key) generation.idKey = count.bytes().slice();
+      if (count.field === EventCount.next) generation.nextNumber = count.uint();
+    }
     if (timestamp < 0) return false;
 
     const isDelta = (clock || generation.defaultClock) === INCREMENTAL_CLOCK;
@@ -113,6 +121,8 @@ export class EvictedState {
       else if (event.field === TrackEvent.doubleCounterValue) value = event.double();
     }
     if (type === TYPE_COUNTER) generation.addToCounter(track, value, timestamp);
+    const number = generation.nextNumber;
+    if (type === TYPE_SLICE_BEGIN || type === TYPE_INSTANT) generation.nextNumber++;
     if (type !== TYPE_SLICE_BEGIN && type !== TYPE_SLICE_END) return;
 
     // Threads that share a track do not arrive in order of time, so an end may come first.
@@ -127,7 +137,18 @@ export class EvictedState {
       this.#keptEvents--;
     } else if (this.#keptEvents < MAX_KEPT_EVENTS) {
       const { buffer, start, at: end } = packets, order = this.#order++;
-      const item = { generation, order, isBegin, time, clockBefore, timestamp, buffer, start, end };
+      const item = {
+        generation,
+        order,
+        isBegin,
+        time,
+        clockBefore,
+        timestamp,
+        number,
+        buffer,
+        start,
+        end,
+      };
       if (at === kept.length) kept.push(item);
       else kept.splice(at, 0, item);
       this.#keptEvents++;

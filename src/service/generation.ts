@@ -1,5 +1,6 @@
 import { ABSOLUTE_CLOCK, INCREMENTAL_CLOCK } from "../format/conventions.ts";
 import { PacketBuilder } from "../format/framing.ts";
+import { EventCount, PacketHint } from "../generated/subito.ts";
 import { TracePacket, TrackEvent, TrackEventType } from "../generated/trace.ts";
 
 /** Subito's writers start over long before this. It bounds what a data source can make us keep. */
@@ -15,6 +16,8 @@ export interface KeptEvent {
   readonly timestamp: number;
   /** The incremental clock that its delta is from, or -1 if it has none. */
   readonly clockBefore: number;
+  /** For a begin: its number on its thread. */
+  readonly number: number;
   buffer: Uint8Array;
   start: number;
   end: number;
@@ -28,6 +31,9 @@ export class Generation {
   /** The incremental clock at the reset, and after the last evicted packet. */
   firstClock = 0;
   clock = 0;
+  /** As in an EventCount. */
+  idKey: Uint8Array | undefined = undefined;
+  nextNumber = 0;
   readonly #state = new PacketBuilder();
   /** The sum of each incremental counter, and the time of its last value. */
   readonly #counters = new Map<number, { sum: number; timestamp: number } | undefined>();
@@ -58,18 +64,27 @@ export class Generation {
   replay(out: PacketBuilder, events: readonly KeptEvent[], goesOn: boolean): void {
     out.addFramed(this.#state.finish());
     let clock = this.firstClock;
-    // A packet with nothing but a delta stands in for all that were between.
-    const catchUp = (to: number): unknown =>
-      to > clock && out.packet(this.sequenceId)
-        .int(TracePacket.timestamp, to - clock)
-        .int(TracePacket.timestampClockId, INCREMENTAL_CLOCK);
-    for (const { clockBefore, timestamp, buffer, start, end } of events) {
-      catchUp(clockBefore);
+    // A packet with nothing but a delta and a count stands in for all that were between.
+    const catchUp = (time: number, number: number): void => {
+      if (time <= clock && this.idKey === undefined) return;
+      const packet = out.packet(this.sequenceId);
+      if (time > clock) {
+        packet.int(TracePacket.timestamp, time - clock)
+          .int(TracePacket.timestampClockId, INCREMENTAL_CLOCK);
+      }
+      if (this.idKey === undefined) return;
+      packet.begin(PacketHint.eventCount).bytes(EventCount.key, this.idKey).int(
+        EventCount.next,
+        number,
+      );
+    };
+    for (const { clockBefore, timestamp, number, buffer, start, end } of events) {
+      catchUp(clockBefore, number);
       out.add(buffer.subarray(start, end));
       if (clockBefore >= 0) clock = timestamp;
     }
     if (!goesOn) return;
-    catchUp(this.clock);
+    catchUp(this.clock, this.nextNumber);
     for (const [uuid, counter] of this.#counters) {
       if (!counter) continue;
       out.packet(this.sequenceId)

@@ -1,13 +1,17 @@
 import { countEvents } from "../format/framing.ts";
+import { copyOfRuns, eachRun } from "../format/span_run.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import type { Interceptor, InterceptorStats, Recipe } from "../interceptor/interceptor.ts";
 import { warnOnce } from "../platform/warn.ts";
+import type { Delivery } from "./protocol.ts";
 
 /** The service's end of an interceptor. */
 export interface Outlet {
   readonly isCatchingUp?: boolean;
   start(): unknown;
   push(framed: Uint8Array, settledBefore: number): void;
+  /** The bytes are valid only during the call. */
+  pushRuns(runs: Uint8Array): void;
   flush(timeoutMs: number): Promise<void> | void;
   stop(timeoutMs: number): Promise<InterceptorStats> | InterceptorStats;
 }
@@ -38,7 +42,7 @@ export class AppOutlet implements Outlet {
   /** @param onGap Makes the writers start their state over, now that packets get through again. */
   constructor(
     readonly backlog: Int32Array,
-    readonly send: (framed: Uint8Array, settledBefore: number) => void,
+    readonly send: (delivery: Delivery) => void,
     readonly onGap: () => Uint8Array,
   ) {}
 
@@ -46,25 +50,36 @@ export class AppOutlet implements Outlet {
 
   push(framed: Uint8Array, settledBefore: number): void {
     // Two empty messages settle what the last packets left waiting. Then an idle session is silent.
-    if (framed.length > 0) this.#emptiesDue = 2;
-    else if (this.#emptiesDue-- <= 0 && settledBefore !== Infinity) return;
-    const limit = this.#isBehind ? MAX_BACKLOG_BYTES / 2 : MAX_BACKLOG_BYTES;
-    if (Atomics.load(this.backlog, 0) > limit) {
-      warnOnce("backlog", "an interceptor misses packets, because the app's thread does not yield");
-      this.#skippedPackets += countEvents(framed);
-      this.#isBehind = true;
-      return;
-    }
-    for (const bytes of this.#isBehind ? [this.onGap(), framed] : [framed]) {
-      Atomics.add(this.backlog, 0, bytes.length);
-      this.send(bytes, settledBefore);
-    }
-    this.#isBehind = false;
+    if (framed.length === 0 && settledBefore !== Infinity && this.#emptiesDue-- <= 0) return;
+    if (this.#hasRoom()) this.#send({ kind: "packets", bytes: framed, settledBefore });
+    else this.#skippedPackets += countEvents(framed);
+  }
+
+  pushRuns(runs: Uint8Array): void {
+    if (this.#hasRoom()) this.#send({ kind: "runs", bytes: copyOfRuns(runs) });
+    else eachRun(runs, (_, events) => this.#skippedPackets += events);
   }
 
   flush(): void {}
 
   stop(): InterceptorStats {
     return { name: "", ...(this.#skippedPackets > 0 && { skippedPackets: this.#skippedPackets }) };
+  }
+
+  #hasRoom(): boolean {
+    const wasBehind = this.#isBehind;
+    this.#isBehind = Atomics.load(this.backlog, 0) > MAX_BACKLOG_BYTES / (wasBehind ? 2 : 1);
+    if (this.#isBehind) {
+      warnOnce("backlog", "an interceptor misses packets, because the app's thread does not yield");
+    } else if (wasBehind) {
+      this.#send({ kind: "packets", bytes: this.onGap(), settledBefore: 0 });
+    }
+    return !this.#isBehind;
+  }
+
+  #send(delivery: Delivery): void {
+    if (delivery.bytes.length > 0) this.#emptiesDue = 2;
+    Atomics.add(this.backlog, 0, delivery.bytes.length);
+    this.send(delivery);
   }
 }

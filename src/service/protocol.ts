@@ -4,6 +4,7 @@
  * @module
  */
 
+import type { Sampling } from "../context/environment.ts";
 import type { TraceConfig } from "../generated/config_types.ts";
 import type { InterceptorStats, Recipe } from "../interceptor/interceptor.ts";
 import type { BufferExhaustedPolicy } from "../shared_memory/types.ts";
@@ -14,7 +15,10 @@ export interface InterceptorPlan {
   readonly source?: number;
   /** How the service makes it. Without one, it stays on the app's thread. */
   readonly recipe?: Recipe;
-  readonly exportRatio?: number;
+  /** These are as in its traits. */
+  readonly sampling?: Sampling;
+  readonly takesRuns: boolean;
+  readonly wantsLabels: boolean;
 }
 
 /** An in-process session, with every shorthand spelt out and checked. */
@@ -37,7 +41,7 @@ export interface SessionPlan {
 
 /** What a session recorded and lost. */
 export interface TraceStats {
-  /** The packets that reached the service. A slice is two. */
+  /** The packets that reached the service. A slice or a span is at least two. */
   packets: number;
   /** The size of the trace. */
   bytes: number;
@@ -76,11 +80,16 @@ export interface TraceResult {
   readonly stats: TraceStats;
 }
 
+/** What an interceptor on the app's thread is sent. */
+export type Delivery =
+  | { kind: "packets"; bytes: Uint8Array; settledBefore: number }
+  | { kind: "runs"; bytes: Uint8Array };
+
 /** What the service tells the app's thread unasked. */
 export type Notice =
   & { readonly session: number }
   & (
-    | { kind: "packets"; interceptor: number; bytes: Uint8Array; settledBefore: number }
+    | Delivery & { interceptor: number }
     | { kind: "snapshot"; bytes: Uint8Array; trigger: string }
     | { kind: "ended" }
   );

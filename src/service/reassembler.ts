@@ -1,5 +1,6 @@
 import { MAX_PACKET_BYTES } from "../format/conventions.ts";
-import { concat, viewOf } from "../platform/bytes.ts";
+import { RECORD_MARK } from "../format/span_records.ts";
+import { concat, COPY_SLACK, viewOf } from "../platform/bytes.ts";
 import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
 import {
   ABANDONED,
@@ -13,7 +14,14 @@ import type { ChunkPatch, ChunkToMove } from "../shared_memory/types.ts";
 import type { Batch } from "./batch.ts";
 
 /** A chunk is read from memory that goes on this much further. */
-export const SLACK_BYTES = 4;
+export const SLACK_BYTES = COPY_SLACK;
+
+/** Who a writer's packets are for. */
+export interface PacketOwner {
+  readonly sequenceId: number;
+  /** Takes a span record, and throws MalformedProtoError if it is garbage. */
+  takeRecord(view: DataView, start: number, end: number): void;
+}
 
 const sizes = new ProtoReader();
 
@@ -26,7 +34,7 @@ export class Reassembler {
   readonly #parts = new Map<number, { offset: number; bytes: Uint8Array }>();
   #partBytes = 0;
 
-  constructor(readonly sequenceId: number) {}
+  constructor(readonly owner: PacketOwner) {}
 
   /** Applies a patch. Those of a commit must come before its chunks. */
   patch({ chunkId, offset, data }: ChunkPatch): void {
@@ -82,7 +90,7 @@ export class Reassembler {
       sizes.at += size;
       if (index < skipped) continue;
       if (index !== continued && index !== unfinished) {
-        if (size > 0) batch.add(bytes, view, start, start + size, this.sequenceId);
+        if (size > 0) this.#take(bytes, view, start, start + size, batch);
       } else if (index !== continued || this.#parts.size > 0) {
         this.#addPart(chunkId, bytes, start, size, batch);
         if (index !== unfinished) this.#join(batch);
@@ -105,6 +113,14 @@ export class Reassembler {
     const parts = [...this.#parts.values()].map(({ bytes }) => bytes);
     const whole = concat([...parts, new Uint8Array(SLACK_BYTES)]);
     this.dropParts();
-    if (size > 0) batch.add(whole, viewOf(whole), 0, size, this.sequenceId);
+    if (size > 0) this.#take(whole, viewOf(whole), 0, size, batch);
+  }
+
+  #take(bytes: Uint8Array, view: DataView, start: number, end: number, batch: Batch): void {
+    if (bytes[start] !== RECORD_MARK) {
+      return batch.add(bytes, view, start, end, this.owner.sequenceId);
+    }
+    this.owner.takeRecord(view, start, end);
+    batch.packets++;
   }
 }

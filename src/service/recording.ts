@@ -1,13 +1,15 @@
 import { bufferIndexOf } from "../config/validate.ts";
-import { SERVICE_SEQUENCE } from "../format/conventions.ts";
 import type { DataSourceConfig, TraceConfig } from "../generated/config_types.ts";
+import { FOR_PERFETTO, Pen } from "../layout/pen.ts";
 import { concat } from "../platform/bytes.ts";
 import { deflatePackets } from "./compress.ts";
 import type { SessionPlan, TraceStats } from "./protocol.ts";
 import { RingBuffer } from "./ring_buffer.ts";
 import { configPacket } from "./service_packets.ts";
 import { TraceFile } from "./trace_file.ts";
-import type { TraceStore } from "./trace_store.ts";
+
+/** Where the packets of a data source are kept. */
+export type Store = RingBuffer | TraceFile;
 
 /**
  * Chunks that are still being written are read this often, which bounds what a SIGKILL costs. A
@@ -41,7 +43,7 @@ export class Recording {
   #writtenAt = 0;
   #snapshotFiles = 0;
 
-  constructor(plan: SessionPlan) {
+  constructor(plan: SessionPlan, readonly newSequenceId: () => number) {
     const { buffers = [], compression, compressionType, maxFileSizeBytes, writeIntoFile } =
       plan.config;
     this.#plan = plan;
@@ -86,14 +88,14 @@ export class Recording {
     };
   }
 
-  storeFor(source: DataSourceConfig): TraceStore | undefined {
+  storeFor(source: DataSourceConfig): Store | undefined {
     if (source.interceptorConfig) return undefined;
     return this.#stream ?? this.#buffers[bufferIndexOf(this.#plan.config, source)];
   }
 
   /** Adds packets of the service's own, which a ring does not give up. */
   note(framed: Uint8Array): void {
-    if (this.#stream) return (this.#stream as TraceStore).append(framed, SERVICE_SEQUENCE);
+    if (this.#stream) return this.#stream.append(framed);
     if (this.#notes.push(framed) > MAX_NOTES) this.#notes.splice(2, 1);
   }
 
@@ -142,9 +144,8 @@ export class Recording {
   }
 
   #parts(withData: boolean): Uint8Array[] {
-    return [
-      ...this.#notes,
-      ...withData ? this.#buffers.flatMap((buffer) => buffer.contents()) : [],
-    ];
+    const contentsOf = (ring: RingBuffer): Uint8Array[] =>
+      ring.contents(new Pen(this.newSequenceId(), FOR_PERFETTO));
+    return [...this.#notes, ...withData ? this.#buffers.flatMap(contentsOf) : []];
   }
 }

@@ -1,31 +1,62 @@
+import { now } from "../clock/clock.ts";
 import { countEvents, sizeOfFirst, sizeThatFits } from "../format/framing.ts";
+import { copyOfRuns, eachRun } from "../format/span_run.ts";
+import type { Pen } from "../layout/pen.ts";
+import { replay } from "../layout/replay.ts";
+import { COPY_SLACK } from "../platform/bytes.ts";
+import type { SpanTable } from "../span_table/span_table.ts";
 import { EvictedState } from "./evicted_state.ts";
-import type { TraceStore } from "./trace_store.ts";
 
 const MAX_BLOCK_BYTES = 64 << 10;
 /** A full ring gives up at most this share of itself at once. */
 const BLOCK_SHARE = 1 / 16;
 
-interface Block {
-  readonly bytes: Uint8Array;
-  readonly position: number;
-  size: number;
-  /** When it last took a packet. */
-  touchedAt: number;
+class Block {
+  size = 0;
+  /** When it last took anything. */
+  touchedAt = 0;
+  /** How many events its runs have. */
+  events = 0;
+
+  /** @param bytes They go on for the slack that a reader of runs needs. */
+  constructor(public bytes: Uint8Array) {}
+
+  get capacity(): number {
+    return this.bytes.length - COPY_SLACK;
+  }
+
+  get room(): number {
+    return this.capacity - this.size;
+  }
+
+  contents(): Uint8Array {
+    return this.bytes.subarray(0, this.size);
+  }
+
+  add(bytes: Uint8Array): void {
+    this.bytes.set(bytes, this.size);
+    this.size += bytes.length;
+    this.touchedAt = now();
+  }
 }
 
 /**
- * Keeps packets in memory, in blocks that are allocated as it fills. When it is full it gives up its
- * oldest block or, with `discards`, takes nothing more.
+ * Keeps packets and runs of spans in memory, in blocks that are allocated as it fills. When it is
+ * full it gives up its oldest block or, with `discards`, takes nothing more.
  */
-export class RingBuffer implements TraceStore {
-  position = 0;
+export class RingBuffer {
+  /** Events that it had no room for, and those that were pushed out by newer ones. */
   refused = 0;
-  /** Events that were pushed out by newer ones. */
   overwritten = 0;
-  readonly #blocks: Block[] = [];
-  readonly #blockBytes: number;
+  readonly blockBytes: number;
+  /** Where the open spans of its data sources are. */
+  readonly spanTables: SpanTable[] = [];
+  readonly #packets: Block[] = [];
+  readonly #runs: Block[] = [];
   readonly #evicted = new EvictedState();
+  /** How many bytes of packets it has taken, and how many of those it has given up. */
+  #position = 0;
+  #start = 0;
   /** Where the latest packet of each sequence ends, and the sequences that will get no more. */
   readonly #ends = new Map<number, number>();
   readonly #ended = new Set<number>();
@@ -34,36 +65,29 @@ export class RingBuffer implements TraceStore {
   #isClosed = false;
 
   constructor(readonly capacity: number, readonly discards: boolean) {
-    this.#blockBytes = Math.min(MAX_BLOCK_BYTES, Math.ceil(capacity * BLOCK_SHARE));
-  }
-
-  /** The position of its oldest byte. */
-  get start(): number {
-    return this.#blocks[0]?.position ?? this.position;
+    this.blockBytes = Math.min(MAX_BLOCK_BYTES, Math.ceil(capacity * BLOCK_SHARE));
   }
 
   append(framed: Uint8Array, sequenceId: number): void {
-    while (framed.length > 0 && !this.#isClosed) {
-      const block = this.#blocks.at(-1);
-      const size = block ? sizeThatFits(framed, block.bytes.length - block.size) : 0;
-      if (size === 0) {
-        this.#addBlock(Math.max(this.#blockBytes, sizeOfFirst(framed)));
-        continue;
-      }
-      block!.bytes.set(framed.subarray(0, size), block!.size);
-      block!.size += size;
-      block!.touchedAt = performance.now();
-      this.#ends.set(sequenceId, this.position += size);
+    while (framed.length > 0) {
+      const block = this.#blockFor(this.#packets, sizeOfFirst(framed));
+      if (block === undefined) break;
+      const size = sizeThatFits(framed, block.room);
+      block.add(framed.subarray(0, size));
+      this.#position += size;
+      this.#ends.set(sequenceId, this.#position);
       framed = framed.subarray(size);
     }
     if (framed.length > 0) this.refused += countEvents(framed);
   }
 
-  amend(position: number, bytes: Uint8Array): boolean {
-    const block = this.#blocks.findLast((block) => block.position <= position);
-    if (!block || this.#isClosed) return false;
-    block.bytes.set(bytes, position - block.position);
-    return true;
+  appendRuns(runs: Uint8Array): void {
+    eachRun(runs, (run, events) => {
+      const block = this.#blockFor(this.#runs, run.length);
+      block?.add(run);
+      if (block === undefined) this.refused += events;
+      else block.events += events;
+    });
   }
 
   endSequence(sequenceId: number): void {
@@ -72,43 +96,75 @@ export class RingBuffer implements TraceStore {
 
   /** Gives up what is older than `ageMs`. Blocks end with each call, so that they age as one. */
   expire(ageMs: number): void {
-    while (this.#blocks.length > 0 && this.#blocks[0].touchedAt < performance.now() - ageMs) {
-      this.#evictOldest();
+    for (const blocks of [this.#packets, this.#runs]) {
+      while (blocks[0]?.touchedAt < now() - 1e6 * ageMs) this.#evictFrom(blocks);
+      const last = blocks.at(-1);
+      if (!last || last.room === 0) continue;
+      this.#allocated -= last.room;
+      this.#spare = last.bytes;
+      last.bytes = last.bytes.slice(0, last.size + COPY_SLACK);
     }
-    const last = this.#blocks.at(-1);
-    if (!last || last.size === last.bytes.length) return;
-    this.#allocated -= last.bytes.length - last.size;
-    this.#blocks[this.#blocks.length - 1] = { ...last, bytes: last.bytes.slice(0, last.size) };
-    this.#spare = last.bytes;
   }
 
-  /** Its packets, after those that restore the state which they rely on. Nothing is copied. */
-  contents(): Uint8Array[] {
-    const survives = (sequenceId: number): boolean =>
-      (this.#ends.get(sequenceId) ?? 0) > this.start;
-    return [
-      this.#evicted.restore(survives),
-      ...this.#blocks.map(({ bytes, size }) => bytes.subarray(0, size)),
-    ];
+  /** Its packets, after those that restore their state, and with its spans laid out among them. */
+  contents(pen: Pen): Uint8Array[] {
+    const restored = this.#evicted.restore((sequenceId) => this.#hasPacketsOf(sequenceId));
+    const blocks = this.#packets.map((it) => ({ time: it.touchedAt, packets: it.contents() }));
+    const pieces = [...replay(this.#allRuns(), pen), ...blocks].sort((a, b) =>
+      a.time - b.time || 0
+    );
+    return [restored, ...pieces.map(({ packets }) => packets)];
   }
 
-  #addBlock(size: number): void {
-    this.#isClosed = this.discards && this.#allocated + size > this.capacity;
-    if (this.#isClosed) return;
-    while (this.#blocks.length > 0 && this.#allocated + size > this.capacity) this.#evictOldest();
-    const bytes = this.#spare?.length === size ? this.#spare : new Uint8Array(size);
+  /** Its runs, and those of the open spans, of which it takes no more than it could hold. */
+  #allRuns(): Uint8Array[] {
+    const open: Uint8Array[] = [];
+    let size = 0;
+    for (const table of this.spanTables) {
+      for (const runs of table.describeOpen()) {
+        open.push(copyOfRuns(runs));
+        size += runs.length;
+        while (size > this.capacity && open.length > 1) size -= open.shift()!.length;
+      }
+    }
+    return [...this.#runs.map((block) => block.contents()), ...open];
+  }
+
+  #hasPacketsOf(sequenceId: number): boolean {
+    return (this.#ends.get(sequenceId) ?? 0) > this.#start;
+  }
+
+  /** The last of some blocks, or a new one if that lacks the room. */
+  #blockFor(blocks: Block[], needed: number): Block | undefined {
+    const last = blocks.at(-1), size = Math.max(this.blockBytes, needed);
+    if (!this.#isClosed && last !== undefined && last.room >= needed) return last;
+    this.#isClosed ||= this.discards && this.#allocated + size > this.capacity;
+    if (this.#isClosed) return undefined;
+    while (this.#allocated > 0 && this.#allocated + size > this.capacity) {
+      const [packets, runs] = [this.#packets, this.#runs].map(([first]) =>
+        first?.touchedAt ?? Infinity
+      );
+      this.#evictFrom(packets <= runs ? this.#packets : this.#runs);
+    }
+    const length = size + COPY_SLACK;
+    const block = new Block(this.#spare?.length === length ? this.#spare : new Uint8Array(length));
     this.#spare = undefined;
     this.#allocated += size;
-    this.#blocks.push({ bytes, position: this.position, size: 0, touchedAt: 0 });
+    blocks.push(block);
+    return block;
   }
 
-  #evictOldest(): void {
-    const { bytes, size } = this.#blocks.shift()!;
-    this.overwritten += this.#evicted.absorb(bytes.subarray(0, size));
-    this.#allocated -= bytes.length;
-    this.#spare = bytes;
+  #evictFrom(blocks: Block[]): void {
+    const block = blocks.shift()!;
+    this.#allocated -= block.capacity;
+    this.#spare = block.bytes;
+    // Runs stand alone, so they go without being read.
+    this.overwritten += block.events;
+    if (blocks === this.#runs) return;
+    this.overwritten += this.#evicted.absorb(block.contents());
+    this.#start += block.size;
     for (const sequenceId of this.#ended) {
-      if ((this.#ends.get(sequenceId) ?? 0) > this.start) continue;
+      if (this.#hasPacketsOf(sequenceId)) continue;
       this.#ended.delete(sequenceId);
       this.#ends.delete(sequenceId);
       this.#evicted.forget(sequenceId);

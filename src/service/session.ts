@@ -3,6 +3,7 @@ import { sourcesOf } from "../config/validate.ts";
 import { SERVICE_SEQUENCE } from "../format/conventions.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { INTERCEPTOR_TIMEOUT_MS } from "../interceptor/interceptor.ts";
+import { concat } from "../platform/bytes.ts";
 import { messageOf, quote } from "../platform/text.ts";
 import { afterInBackground, everyInBackground, type Timer } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
@@ -19,13 +20,7 @@ import {
   type TraceStats,
 } from "./protocol.ts";
 import { Recording, tickMsOf } from "./recording.ts";
-import {
-  clockPacket,
-  gapPackets,
-  lossPackets,
-  statsPacket,
-  triggerPacket,
-} from "./service_packets.ts";
+import { clockPacket, lossPackets, statsPacket, triggerPacket } from "./service_packets.ts";
 import { SourceTarget, type TargetOwner } from "./source_target.ts";
 import { Triggers } from "./triggers.ts";
 
@@ -50,6 +45,7 @@ const POLICIES = {
 /** An in-process session, on the service's thread. */
 export class Session implements ServedSession, TargetOwner {
   readonly stats: TraceStats;
+  wallOffset = 0n;
   readonly #host: SessionHost;
   readonly #plan: SessionPlan;
   readonly #recording: Recording;
@@ -61,7 +57,6 @@ export class Session implements ServedSession, TargetOwner {
   /** The triggers whose snapshot is waiting for its delay. */
   readonly #snapshotsDue = new Set<string>();
   #lastSequenceId = SERVICE_SEQUENCE;
-  #wallOffset: bigint | undefined;
   /** The greatest reading of the wall clock in the trace. */
   #latestWall = 0n;
   /** When the last complete read of shared memory began. */
@@ -80,7 +75,7 @@ export class Session implements ServedSession, TargetOwner {
     this.stats = emptyStats(host.kind);
     this.#triggers = new Triggers(plan.config.triggerConfig, host.control.handle.processName);
     this.#outlets = hosted.map((outlet, index) => outlet ?? this.#appOutlet(index));
-    this.#recording = new Recording(plan);
+    this.#recording = new Recording(plan, () => this.newSequenceId());
   }
 
   static async start(host: SessionHost, plan: SessionPlan): Promise<Session> {
@@ -117,20 +112,22 @@ export class Session implements ServedSession, TargetOwner {
 
   async flush(timeoutMs: number = INTERCEPTOR_TIMEOUT_MS): Promise<void> {
     if (this.#result) return;
-    this.#drain(true);
+    this.#drain("all");
     this.#recording.flush();
     await Promise.all(this.#outlets.map((outlet) => outlet.flush(timeoutMs)));
   }
 
   snapshot(): Uint8Array {
     if (this.#result) throw new Error("Cannot take a snapshot: the session has stopped");
-    this.#drain(false);
+    this.#drain("trace");
     return this.#recording.snapshot();
   }
 
   stop(withinMs?: number): Promise<TraceResult> {
     if (withinMs !== undefined) {
       this.#interceptorTimeoutMs = withinMs;
+      // Nobody will read a trace in memory, and laying out its spans would delay the exit.
+      this.#keepsData &&= this.#plan.file !== undefined;
       this.#hurry.resolve();
     }
     return this.#result ??= withinMs === undefined
@@ -158,28 +155,24 @@ export class Session implements ServedSession, TargetOwner {
 
   #appOutlet(interceptor: number): Outlet {
     const session = this.#plan.id;
-    return new AppOutlet(
+    const outlet: Outlet = new AppOutlet(
       this.#plan.backlog,
-      (bytes, settledBefore) =>
-        this.#host.notify({ kind: "packets", session, interceptor, bytes, settledBefore }),
+      (delivery) => this.#host.notify({ ...delivery, session, interceptor }),
       () => {
         this.clearIncrementalState();
-        return gapPackets(
-          [...this.#targets.values()].flatMap(({ sequenceIds }) => [...sequenceIds]),
-        );
+        return concat([...this.#targets.values()].map((target) => target.markGapFor(outlet)));
       },
     );
+    return outlet;
   }
 
   #addSource(config: DataSourceConfig, index: number): void {
     const { control, endpoint } = this.#host, plan = this.#plan;
-    const concerns = (at: number): boolean => (plan.interceptors[at].source ?? index) === index;
-    const ratios = plan.interceptors.flatMap(({ exportRatio }, at) =>
-      concerns(at) ? exportRatio ?? [] : []
-    );
+    const taps = plan.interceptors.map((plan, at) => ({ plan, outlet: this.#outlets[at] }))
+      .filter(({ plan: { source = index } }) => source === index);
+    const samplings = taps.flatMap(({ plan }) => plan.sampling ?? []);
     const targetBuffer = Atomics.add(control.words, NEXT_BUFFER, 1) + 1;
-    const outlets = this.#outlets.filter((_, at) => concerns(at));
-    const target = new SourceTarget(this, this.#recording.storeFor(config), outlets);
+    const target = new SourceTarget(this, this.#recording.storeFor(config), taps);
     this.#targets.set(targetBuffer, target);
     endpoint.addTarget(targetBuffer, target);
     const settings = {
@@ -188,7 +181,7 @@ export class Session implements ServedSession, TargetOwner {
       backend: "in-process",
       policy: POLICIES[config.bufferExhaustedPolicy ?? "BUFFER_EXHAUSTED_UNSPECIFIED"] ??
         plan.policy,
-      exportRatio: ratios.length > 0 ? Math.max(...ratios) : undefined,
+      sampling: samplings.sort((a, b) => b.ratio - a.ratio)[0],
     } as const;
     this.#instances.push(
       ...this.#triggers.action === "start"
@@ -230,7 +223,7 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   #tick(): void {
-    if (!this.#host.endpoint.congested) this.#drain(false);
+    if (!this.#host.endpoint.congested) this.#drain("due");
     this.#recording.tick();
     if (this.#recording.isFull) return void this.#end();
     this.#quietTicks = this.#packetsAtTick === (this.#packetsAtTick = this.stats.packets)
@@ -242,12 +235,19 @@ export class Session implements ServedSession, TargetOwner {
     );
   }
 
-  /** @param settlesAll Whether interceptors should get even the events that others may precede. */
-  #drain(settlesAll: boolean): void {
-    const startedAt = now();
+  /**
+   * Reads shared memory, and passes on what is due. With "trace", the trace must have everything
+   * afterwards. With "all", interceptors too get even the events that others may precede.
+   */
+  #drain(extent: "due" | "trace" | "all"): void {
+    const startedAt = now(), targets = [...this.#targets.values()];
     this.#followWallClock();
     this.#host.endpoint.drain();
-    for (const outlet of this.#outlets) outlet.push(NOTHING, settlesAll ? Infinity : startedAt);
+    for (const target of targets) target.advance(startedAt, extent !== "due");
+    for (const outlet of this.#outlets) {
+      const settled = Math.min(startedAt, ...targets.map((target) => target.unwrittenFor(outlet)));
+      outlet.push(NOTHING, extent === "all" ? Infinity : settled);
+    }
     this.#drainedAt = startedAt;
     for (const instance of this.#instances) this.stats.dropped += instance.takeDropped();
     this.#warnOfLoss();
@@ -255,8 +255,9 @@ export class Session implements ServedSession, TargetOwner {
 
   #followWallClock(): void {
     const offset = wallOffset();
-    if (offset === this.#wallOffset) return;
-    this.#wallOffset = offset;
+    if (offset === this.wallOffset) return;
+    this.wallOffset = offset;
+    for (const target of this.#targets.values()) target.followWallClock();
     this.#host.control.publishWallOffset();
     const wall = BigInt(this.#drainedAt) + offset, isSetBack = wall < this.#latestWall;
     if (!isSetBack) this.#latestWall = wall;
@@ -282,7 +283,7 @@ export class Session implements ServedSession, TargetOwner {
 
   #deliverSnapshot(trigger: string): void {
     this.#snapshotsDue.delete(trigger);
-    this.#drain(false);
+    this.#drain("trace");
     try {
       if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot();
       const bytes = this.#recording.snapshot();
@@ -319,8 +320,12 @@ export class Session implements ServedSession, TargetOwner {
       unmarked += last.unmarked;
     }
     this.#host.control.advanceEpoch();
-    this.#drain(true);
-    for (const buffer of this.#targets.keys()) this.#host.endpoint.removeTarget(buffer);
+    this.#drain("due");
+    for (const [buffer, target] of this.#targets) {
+      this.#host.endpoint.removeTarget(buffer);
+      target.finish();
+    }
+    for (const outlet of this.#outlets) outlet.push(NOTHING, Infinity);
     return unmarked;
   }
 

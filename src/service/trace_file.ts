@@ -1,11 +1,11 @@
 import { countEvents, sizeThatFits } from "../format/framing.ts";
+import type { Revisable } from "../layout/timelines.ts";
 import { writeAllSync } from "../platform/bytes.ts";
 import { granted } from "../platform/permissions.ts";
 import { messageOf } from "../platform/text.ts";
 import { warn } from "../platform/warn.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import { deflatePackets } from "./compress.ts";
-import type { TraceStore } from "./trace_store.ts";
 
 /** Packets wait for the write period, unless this much is waiting. */
 const STAGING_BYTES = 256 << 10;
@@ -15,21 +15,28 @@ export interface TraceFileOptions {
   readonly maxBytes: number;
 }
 
-/** A trace file that ends in a whole packet after every write, failed ones included. */
-export class TraceFile implements TraceStore {
-  position = 0;
+/**
+ * A trace file that ends in a whole packet after every write, failed ones included. It may end in a
+ * tail of provisional packets, which each write replaces.
+ */
+export class TraceFile implements Revisable {
+  /** Events that it had no room for. */
   refused = 0;
-  /** The bytes on disk. */
+  /** The bytes on disk, without the tail. */
   size = 0;
   /** Whether it has reached its largest size. */
   isFull = false;
   /** Why it takes nothing more, if a write has failed. */
   failure: Error | undefined;
+  /** A pipe or a device is not. Asking the file itself would need read permission. */
+  isRegular = false;
   readonly #file: Deno.FsFile;
   readonly #options: TraceFileOptions;
-  /** A pipe or a device is not. Asking the file itself would need read permission. */
-  #isRegular = false;
   #staging = new HeapWriter();
+  /** The parts of the tail as they go into the file, by author, and their size. */
+  readonly #tail = new Map<object, Uint8Array>();
+  #tailBytes = 0;
+  #tailOnDisk: "none" | "stale" | "current" = "none";
 
   /** Opens the file, and leaves what it holds until {@linkcode TraceFile.begin}. */
   constructor(readonly path: string, options: TraceFileOptions) {
@@ -50,7 +57,7 @@ export class TraceFile implements TraceStore {
   begin(): this {
     try {
       this.#file.truncateSync(0);
-      this.#isRegular = true;
+      this.isRegular = true;
     } catch {
       // There is nothing to empty.
     }
@@ -63,28 +70,28 @@ export class TraceFile implements TraceStore {
       return;
     }
     this.#staging.raw(framed);
-    this.position += framed.length;
-    if (this.#staging.at >= STAGING_BYTES) this.flush();
+    // Each write repeats the tail, which must not be most of what is written.
+    if (this.#staging.at >= Math.max(STAGING_BYTES, this.#tailBytes)) this.flush();
   }
 
-  amend(position: number, bytes: Uint8Array): boolean {
-    if (this.isFull || this.failure) return false;
-    const staged = position - (this.position - this.#staging.at);
-    if (staged >= 0) {
-      this.#staging.buffer.set(bytes, staged);
-      return true;
-    }
-    return this.#isRegular && !this.#options.compress && this.#attempt(() => {
-      this.#file.seekSync(position, Deno.SeekMode.Start);
-      writeAllSync(this.#file, bytes);
-      this.#file.seekSync(this.size, Deno.SeekMode.Start);
-    });
+  revise(author: object, settled: Uint8Array, provisional: Uint8Array): void {
+    const part = this.#options.compress ? deflatePackets(provisional) : provisional;
+    this.#tailBytes += part.length - (this.#tail.get(author)?.length ?? 0);
+    this.#tail.set(author, part);
+    if (this.#tailOnDisk === "current") this.#tailOnDisk = "stale";
+    this.append(settled);
   }
 
   /** Writes what is waiting. */
   flush(): void {
+    if (this.#staging.at === 0 && this.#tailOnDisk === "current") return;
+    this.#cutTail();
+    if (this.#staging.at > 0) this.#writeStaged();
+    this.#writeTail();
+  }
+
+  #writeStaged(): void {
     const packets = this.#staging.contents(), { compress, maxBytes } = this.#options;
-    if (packets.length === 0) return;
     const output = compress ? deflatePackets(packets) : packets;
     let size = sizeThatFits(output, maxBytes - this.size);
     this.isFull = size < output.length;
@@ -97,10 +104,32 @@ export class TraceFile implements TraceStore {
     this.#staging = packets.length > 4 * STAGING_BYTES ? new HeapWriter() : this.#staging.clear();
   }
 
+  /** Writing over the tail instead could leave the rest of it behind, as garbage. */
+  #cutTail(): void {
+    if (this.#tailOnDisk === "none") return;
+    this.#tailOnDisk = "none";
+    this.#attempt(() => {
+      this.#file.truncateSync(this.size);
+      this.#file.seekSync(this.size, Deno.SeekMode.Start);
+    });
+  }
+
+  #writeTail(): void {
+    const fits = this.size + this.#tailBytes <= this.#options.maxBytes;
+    if (this.#tailBytes === 0 || !fits || this.isFull || this.failure) return;
+    this.#tailOnDisk = "current";
+    try {
+      for (const part of this.#tail.values()) writeAllSync(this.#file, part);
+    } catch {
+      // The trace is whole without it, and the next write reports a fault that lasts.
+      this.#cutTail();
+    }
+  }
+
   /** The file as it stands. */
   read(): Uint8Array {
     this.flush();
-    if (!this.#isRegular || !granted({ name: "read", path: this.path })) {
+    if (!this.isRegular || !granted({ name: "read", path: this.path })) {
       throw new Error(
         `Cannot take a snapshot: the trace is in ${this.path}, which must be a regular file ` +
           `with --allow-read for it`,

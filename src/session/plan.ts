@@ -96,7 +96,9 @@ export function planInProcess(
     interceptors: chosen.map(({ interceptor: { [TRAITS]: traits }, source }) => ({
       source,
       recipe: host === "worker" ? traits?.recipe : undefined,
-      exportRatio: traits?.exportRatio,
+      sampling: traits?.sampling,
+      takesRuns: traits?.takeRuns !== undefined,
+      wantsLabels: traits?.wantsLabels ?? false,
     })),
     backlog: new Int32Array(new SharedArrayBuffer(4)),
   };

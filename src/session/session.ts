@@ -6,7 +6,7 @@ import { messageOf } from "../platform/text.ts";
 import { keepingAlive, settlesWithin } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
 import type { Notice, TraceResult } from "../service/protocol.ts";
-import { sequences } from "../track_event/recorder.ts";
+import { sequences } from "../track_event/sessions.ts";
 import { type Saveable, saveAtExit } from "./exit.ts";
 import type { Host, Listener } from "./host.ts";
 import type { TracingOptions } from "./options.ts";
@@ -100,8 +100,11 @@ export class SessionClient implements TracingSession, Listener, Saveable {
     if (notice.kind === "snapshot") return this.#handleSnapshot(notice.bytes, notice.trigger);
     Atomics.sub(this.#local.backlog!, 0, notice.bytes.length);
     this.#startRunners();
+    const runner = this.#local.runners[notice.interceptor]!;
     runUntraced(() =>
-      this.#local.runners[notice.interceptor]!.push(notice.bytes, notice.settledBefore)
+      notice.kind === "runs"
+        ? runner.pushRuns(notice.bytes)
+        : runner.push(notice.bytes, notice.settledBefore)
     );
   }
 

@@ -281,6 +281,16 @@ export class SharedMemoryArbiter {
     this.#pool.wakeWriters();
   }
 
+  /** @internal Marks a writer as relayed. Call it before that writer's first packet. */
+  relay({ id }: TraceWriter): void {
+    Atomics.store(this.#pool.ledger.writerIsRelayed, id, 1);
+  }
+
+  /** @internal Whether the writer of a committed chunk is relayed. */
+  isRelayed(writerId: number): boolean {
+    return Atomics.load(this.#pool.ledger.writerIsRelayed, writerId) !== 0;
+  }
+
   #createWriter(target: number, policy: BufferExhaustedPolicy): TraceWriter {
     const pool = this.#pool, { header, writerStates } = pool.ledger;
     if (Atomics.load(header, SHUT_DOWN) !== 0) return new TraceWriter(pool, 0, policy);

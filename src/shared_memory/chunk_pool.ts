@@ -83,6 +83,7 @@ export class ChunkPool {
       }
       writerTargets[id] = target;
       writerThreads[id] = this.threadId;
+      this.ledger.writerIsRelayed[id] = 0;
       Atomics.store(writerStates, id, WRITER_OPEN);
       return id;
     }

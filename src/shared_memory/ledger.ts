@@ -6,7 +6,7 @@
  * ```text
  * header        the words named below
  * claims        for each page: 0 when free, else its writer's id and WRITING, DONE or COMMITTED
- * writers       for each writer id: state, target, thread, next chunk id
+ * writers       for each writer id: state, target, thread, next chunk id, whether it is relayed
  * chunks        for each page: its chunk id, its final header, and the patches made meanwhile
  * reservations  for each reservation id: 0, PENDING, or the buffer it is bound to, plus one
  * ```
@@ -69,6 +69,8 @@ export class Ledger {
   /** A buffer id, or minus a reservation id. */
   readonly writerTargets: Int32Array;
   readonly writerThreads: Int32Array;
+  /** Not 0 for a writer whose chunks the service must rewrite before `traced` can have them. */
+  readonly writerIsRelayed: Int32Array;
   /** Chunk ids go on counting when a writer id is reused, so no two chunks look alike. */
   readonly nextChunkIds: Int32Array;
   readonly chunkIds: Int32Array;
@@ -79,7 +81,7 @@ export class Ledger {
 
   constructor(pages: number, maxWriters: number, buffer?: SharedArrayBuffer) {
     const ids = maxWriters + 1, patchWords = pages * PATCHES_PER_CHUNK * PATCH_WORDS;
-    const words = HEADER_WORDS + 4 * pages + 4 * ids + patchWords + MAX_RESERVATION_ID + 1;
+    const words = HEADER_WORDS + 4 * pages + 5 * ids + patchWords + MAX_RESERVATION_ID + 1;
     this.buffer = buffer ?? new SharedArrayBuffer(4 * words);
     let taken = 0;
     const take = (length: number): Int32Array =>
@@ -89,6 +91,7 @@ export class Ledger {
     this.writerStates = take(ids);
     this.writerTargets = take(ids);
     this.writerThreads = take(ids);
+    this.writerIsRelayed = take(ids);
     this.nextChunkIds = take(ids);
     this.chunkIds = take(pages);
     this.finalHeaders = take(pages);

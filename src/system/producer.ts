@@ -54,7 +54,7 @@ export class Producer {
   readonly #control: ControlBlock;
   readonly #addresses: Address[];
   readonly #name: string;
-  readonly #endpoint = new RemoteEndpoint();
+  readonly #endpoint: RemoteEndpoint;
   readonly #ticker: Timer;
   #connection: { sources: RemoteSources; registrations: Registrations } | undefined;
   #retry: Timer | undefined;
@@ -65,6 +65,7 @@ export class Producer {
 
   constructor(control: ControlBlock, { socket, name }: ProducerOptions) {
     this.#control = control;
+    this.#endpoint = new RemoteEndpoint(control.arbiters.system);
     this.#addresses = addressesOf("producer", socket);
     this.#name = name ?? control.handle.processName;
     control.arbiters.system.setBatchCommitsDuration(BATCH_MS);

@@ -7,6 +7,8 @@ import {
   UnregisterTraceWriterRequest as Unregister,
 } from "../generated/ipc.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
+import { Dispatcher } from "../service/dispatcher.ts";
+import type { SharedMemoryArbiter } from "../shared_memory/arbiter.ts";
 import type { CommitDataRequest, ProducerEndpoint } from "../shared_memory/types.ts";
 import { type IpcClient, MAX_FRAME_BYTES } from "./ipc_client.ts";
 
@@ -21,9 +23,27 @@ export class RemoteEndpoint implements ProducerEndpoint {
   client: IpcClient | undefined;
   /** The buffer of `traced` behind each of ours. Ours are never reused, and its are. */
   readonly buffers = new Map<number, number>();
+  /** Takes the chunks of relayed writers, in place of `traced`. */
+  readonly relays: Dispatcher;
+  #isForced = false;
+
+  constructor(readonly arbiter: SharedMemoryArbiter) {
+    this.relays = new Dispatcher(arbiter);
+  }
 
   get congested(): boolean {
-    return this.client !== undefined && this.client.unsentBytes > MAX_UNSENT_BYTES;
+    const { client } = this;
+    return !this.#isForced && client !== undefined && client.unsentBytes > MAX_UNSENT_BYTES;
+  }
+
+  /** Runs a commit that finishes what the one before has started, and so cannot wait. */
+  despiteCongestion(commit: () => void): void {
+    this.#isForced = true;
+    try {
+      commit();
+    } finally {
+      this.#isForced = false;
+    }
   }
 
   registerTraceWriter(writerId: number, targetBuffer: number): void {
@@ -36,13 +56,34 @@ export class RemoteEndpoint implements ProducerEndpoint {
   }
 
   unregisterTraceWriter(writerId: number): void {
+    this.relays.unregisterTraceWriter(writerId);
     this.client?.send(
       "UnregisterTraceWriter",
       (out) => out.int(Unregister.traceWriterId, writerId),
     );
   }
 
-  commitData(
+  commitData(request: CommitDataRequest, acknowledge?: () => void): void {
+    const select = (isRelayed: boolean): CommitDataRequest => {
+      const belongs = ({ writerId }: { writerId: number }): boolean =>
+        this.arbiter.isRelayed(writerId) === isRelayed;
+      const { chunksToMove, chunksToPatch, flushRequestId } = request;
+      return {
+        chunksToMove: chunksToMove.filter(belongs),
+        chunksToPatch: chunksToPatch.filter(belongs),
+        flushRequestId,
+      };
+    };
+    const relayed = select(true);
+    this.#send(select(false), acknowledge);
+    // A writer is marked as relayed only after it may have been registered.
+    for (const { writerId, targetBuffer } of relayed.chunksToMove) {
+      this.relays.registerTraceWriter(writerId, targetBuffer);
+    }
+    this.relays.commitData(relayed);
+  }
+
+  #send(
     { chunksToMove, chunksToPatch, flushRequestId }: CommitDataRequest,
     acknowledge?: () => void,
   ): void {

@@ -1,4 +1,4 @@
-import { wallOffset } from "../clock/clock.ts";
+import { now, wallOffset } from "../clock/clock.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import {
   GetAsyncCommandResponse as Command,
@@ -14,6 +14,7 @@ import { type ControlBlock, NEXT_BUFFER } from "../runtime/control_block.ts";
 import { abortStartup, OwnedInstance } from "../runtime/instance_control.ts";
 import type { IpcClient } from "./ipc_client.ts";
 import type { RemoteEndpoint } from "./remote_endpoint.ts";
+import { SpanRelay } from "./span_relay.ts";
 
 /** Less than the five seconds for which `traced` waits by default. */
 const SOURCE_STOP_TIMEOUT_MS = 4000;
@@ -26,6 +27,10 @@ export class RemoteSources {
   readonly instances = new Map<number, OwnedInstance[]>();
   /** What waits for the connection to have room for a scrape. */
   readonly #afterScrape: (() => void)[] = [];
+  /** Whether that scrape must send the requests that are still running too. */
+  #isFlushDue = false;
+  /** By our id of the buffer. */
+  readonly #relays = new Map<number, SpanRelay>();
   #wallOffset = wallOffset();
 
   constructor(
@@ -68,6 +73,7 @@ export class RemoteSources {
 
   /** Sends every packet that any thread has finished, as soon as there is room, and calls back. */
   scrape(then: () => void): void {
+    this.#isFlushDue = true;
     this.#afterScrape.push(then);
     this.#commit();
   }
@@ -75,7 +81,10 @@ export class RemoteSources {
   /** Does what is due from time to time. */
   tick(): void {
     if (this.instances.size === 0) return;
-    if (this.#afterScrape.length === 0) this.scrape(() => {});
+    if (this.#afterScrape.length === 0) {
+      this.#afterScrape.push(() => {});
+      this.#commit();
+    }
     for (const instance of [...this.instances.values()].flat()) this.#count(instance.takeDropped());
     if (this.#wallOffset === (this.#wallOffset = wallOffset())) return;
     this.control.publishWallOffset();
@@ -85,6 +94,7 @@ export class RemoteSources {
   /** Ends every instance, as the connection has ended. */
   removeAll(): void {
     for (const id of this.instances.keys()) this.#remove(id);
+    for (const buffer of this.#relays.keys()) this.#finishRelay(buffer);
     this.endpoint.buffers.clear();
     for (const then of this.#afterScrape.splice(0)) then();
   }
@@ -93,7 +103,13 @@ export class RemoteSources {
     const arbiter = this.control.arbiters.system;
     if (this.endpoint.congested || this.endpoint.client !== this.client) return;
     if (this.#afterScrape.length === 0) return arbiter.flushPendingCommitDataRequests();
+    const startedAt = now();
     arbiter.scrapeSharedMemoryBuffer();
+    const written = [...this.#relays.values()].map((it) => it.advance(startedAt, this.#isFlushDue));
+    this.#isFlushDue = false;
+    if (written.includes(true)) {
+      this.endpoint.despiteCongestion(() => arbiter.scrapeSharedMemoryBuffer());
+    }
     for (const then of this.#afterScrape.splice(0)) then();
   }
 
@@ -109,6 +125,9 @@ export class RemoteSources {
     const targetBuffer = Atomics.add(this.control.words, NEXT_BUFFER, 1) + 1;
     this.endpoint.buffers.set(targetBuffer, config.targetBuffer ?? 0);
     this.instances.set(id, []);
+    const relay = new SpanRelay(this.control, targetBuffer, (events) => this.#count(events));
+    this.#relays.set(targetBuffer, relay);
+    this.endpoint.relays.addTarget(targetBuffer, relay);
     try {
       // A daemon that stops reading must never stall the app, whatever the config asks for.
       const settings = {
@@ -144,7 +163,12 @@ export class RemoteSources {
     }
     this.#remove(id);
     this.scrape(() => {
-      for (const { record } of instances) this.endpoint.buffers.delete(record.targetBuffer);
+      const buffers = instances.map(({ record }) => record.targetBuffer);
+      for (const buffer of buffers) this.#finishRelay(buffer);
+      this.endpoint.despiteCongestion(() =>
+        this.control.arbiters.system.scrapeSharedMemoryBuffer()
+      );
+      for (const buffer of buffers) this.endpoint.buffers.delete(buffer);
       this.client.send("NotifyDataSourceStopped", (out) => out.int(Notify.dataSourceId, id));
     });
   }
@@ -153,6 +177,12 @@ export class RemoteSources {
     for (const instance of this.instances.get(id) ?? []) this.#count(instance.remove().dropped);
     this.instances.delete(id);
     this.control.advanceEpoch();
+  }
+
+  #finishRelay(buffer: number): void {
+    this.endpoint.relays.removeTarget(buffer);
+    this.#relays.get(buffer)?.finish();
+    this.#relays.delete(buffer);
   }
 
   #count(dropped: number): void {
@@ -164,6 +194,7 @@ export class RemoteSources {
 
   #clearIncrementalState(): void {
     for (const instance of [...this.instances.values()].flat()) instance.clearIncrementalState();
+    for (const relay of this.#relays.values()) relay.clearIncrementalState();
     this.control.advanceEpoch();
   }
 }

@@ -74,14 +74,17 @@ export function putSimpleAnnotations(
  * Writes arguments as DebugAnnotations in `field`.
  *
  * @param keyIds The interned id of each key; a key with none, or 0, is written out.
+ * @param from The index of the first value to write, and `to` the one after the last.
  */
 export function writeAnnotations(
   out: MessageWriter,
   field: number,
   { keys, values, length }: ArgList,
-  keyIds: readonly number[],
+  keyIds: readonly number[] = [],
+  from = 0,
+  to: number = length,
 ): void {
-  for (let i = 0, depth = 0; i < length; i++) {
+  for (let i = from, depth = 0; i < to; i++) {
     const key = keys[i], value = values[i];
     if (value === CLOSE) {
       depth--;

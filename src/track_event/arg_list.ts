@@ -7,6 +7,7 @@
  */
 
 import { AnnotationHintLiteral } from "../generated/subito.ts";
+import { onRejection } from "../platform/promises.ts";
 import { messageOf } from "../platform/text.ts";
 
 const MAX_ARG_DEPTH = 32;
@@ -47,6 +48,8 @@ export class ArgList {
   values: ArgValue[] = [];
   length = 0;
   #chars = 0;
+  /** Whether the values were made only for the trace. */
+  #isLazy = false;
   readonly #ancestors: object[] = [];
 
   clear(): void {
@@ -61,6 +64,7 @@ export class ArgList {
   addAll(args: unknown): void {
     const start = this.length;
     try {
+      this.#isLazy = typeof args === "function";
       const object = typeof args === "function" ? args() : args;
       if (object === undefined || object === null) return;
       if (typeof object === "object" && !isSpecial(object)) this.#addProperties(object, object);
@@ -69,6 +73,7 @@ export class ArgList {
       this.length = start;
       this.add("args", thrownMark(error));
     }
+    this.#isLazy = false;
   }
 
   /** Adds one value, which may refer back to `root`. */
@@ -115,6 +120,7 @@ export class ArgList {
       try {
         // Right inside the loop, this load needs no lookup, whatever the object's shape.
         value = (object as Record<string, unknown>)[key];
+        if (typeof value === "object") watchGetter(object, key, value);
       } catch (error) {
         value = thrownMark(error);
       }
@@ -146,6 +152,7 @@ export class ArgList {
       return value >= -(2n ** 63n) && value < 2n ** 64n ? value : this.#fit(String(value));
     }
     if (typeof value === "function") return this.#fit(`[function ${value.name || "anonymous"}]`);
+    if (value instanceof Promise && this.#isLazy) onRejection(value);
     if (value instanceof Date) return isNaN(+value) ? "Invalid Date" : value.toISOString();
     if (typeof value === "symbol" || value instanceof RegExp || value instanceof URL) {
       return this.#fit(String(value));
@@ -183,6 +190,13 @@ export class ArgList {
   }
 }
 
+/** A promise that a getter has made for us is ours to handle. One that the app holds is not. */
+function watchGetter(object: object, key: string, value: unknown): void {
+  if (value instanceof Promise && Object.getOwnPropertyDescriptor(object, key)?.get) {
+    onRejection(value);
+  }
+}
+
 /** A view of the properties of an error that are not enumerable. */
 function hiddenPartsOf(error: Error): object {
   const parts = {};
@@ -201,7 +215,8 @@ function isList(object: object): object is Iterable<unknown> {
 /** Whether an object is more than its properties. */
 function isSpecial(object: object): boolean {
   return object.constructor !== Object &&
-    (isList(object) || object instanceof Error || object instanceof Date);
+    (isList(object) || object instanceof Error || object instanceof Date ||
+      object instanceof Promise);
 }
 
 function thrownMark(error: unknown): string {

@@ -7,107 +7,30 @@
 
 import { now } from "../clock/clock.ts";
 import { activeSpan, findForeignManager } from "../context/context.ts";
-import { refOf, type SpanRef } from "../context/span_ref.ts";
+import { sample, samplers } from "../context/sampler.ts";
+import { type AnySpan, refOf, type SpanRef } from "../context/span_ref.ts";
 import * as instanceTable from "../data_source/instances.ts";
 import { ERROR_ARGUMENT } from "../format/conventions.ts";
-import { keyOfText } from "../platform/hash.ts";
-import { warnOnce } from "../platform/warn.ts";
-import { TRACK_EVENT } from "../runtime/catalog.ts";
+import { StatusCode } from "../generated/otlp.ts";
+import { SpanInfo } from "../generated/subito.ts";
 import * as drafting from "./draft.ts";
-import type { CategoryLabel, Draft, EventOptions, FlowId } from "./draft.ts";
-import { EventSequence } from "./event_sequence.ts";
-import { isCategoryEnabled } from "./filter.ts";
-import { makeTrack, THREAD_TRACK, type Track, type TrackId, TrackNode } from "./track.ts";
+import type { Draft, EventOptions } from "./draft.ts";
+import type { EventSequence } from "./event_sequence.ts";
+import * as fastPath from "./fast_path.ts";
+import { type CategoryState, firstSequenceIn, recording, sequences } from "./sessions.ts";
+import { SliceSpan } from "./slice_span.ts";
+import * as sliceStack from "./slice_stack.ts";
+import { makeTrack, type Track, TrackNode } from "./track.ts";
 
 // Unlike imports, constants are folded into compiled code.
-const { epoch, observeInstances, syncInstances } = instanceTable;
+const { epoch } = instanceTable;
 const { BEGIN, COUNTER, drafts, END, INSTANT, takeDraft } = drafting;
+const { tryPlain, tryPlainEnd } = fastPath;
+const { innermostSlice, MAX_SLICE_DEPTH, slices } = sliceStack;
 
 /** An end whose `args` is what the slice threw. */
 export const FAILED_END = -1;
-
-/** This thread's sequences, by slot. */
-export const sequences: (EventSequence | undefined)[] = [];
-
-export const recording: {
-  /** For each slot, and in all: how many sequences had been made when the latest was. */
-  readonly serials: number[];
-  serial: number;
-  /** Whether some session sends spans to an OpenTelemetry backend. */
-  exportsSpans: boolean;
-  /** The share of new traces that are sampled. */
-  ratio: number;
-  /** The sequence whose open slices can be parents. */
-  primary: EventSequence | undefined;
-} = { serials: [], serial: 0, exportsSpans: false, ratio: 1, primary: undefined };
-
-observeInstances((instances) => {
-  for (const [slot, instance] of instances.entries()) {
-    const sequence = sequences[slot];
-    const phase = instance?.record.config.name === TRACK_EVENT ? instance.record.phase : undefined;
-    if (sequence && sequence.instance !== instance) {
-      sequence.retire();
-      sequences[slot] = undefined;
-    } else if (phase === "superseded") {
-      // It stays, for the ends of the async spans that it has begun.
-      sequence?.update();
-      sequence?.closeOpenSlices();
-    }
-    if (phase !== "running" && phase !== "stopping") continue;
-    if (!sequences[slot]) recording.serials[slot] = ++recording.serial;
-    (sequences[slot] ??= new EventSequence(instance!)).update();
-  }
-  const live = liveSequences();
-  const exporting = live.filter(({ instance }) => instance.record.exportRatio !== undefined);
-  recording.exportsSpans = exporting.length > 0;
-  recording.ratio = exporting.length > 0
-    ? Math.max(...exporting.map(({ instance }) => instance.record.exportRatio!))
-    : 1;
-  recording.primary = exporting[0] ?? live[0];
-  findForeignManager();
-});
-
-/** The sequences that take new events. */
-function liveSequences(): EventSequence[] {
-  return sequences.filter((sequence): sequence is EventSequence =>
-    sequence !== undefined && sequence.instance.record.phase !== "superseded"
-  );
-}
-
-/** Which sessions want a category. */
-export class CategoryState implements CategoryLabel {
-  /** The epoch at which it was last found to be off. A trace point checks nothing else. */
-  offAt = -1;
-  /** The epoch for which the next two hold. */
-  seenAt = -1;
-  /** A bit for the slot of each sequence that records it. */
-  slots = 0;
-  /** The only such sequence, if it can take the fast path. */
-  solo: EventSequence | undefined = undefined;
-  internedIn = -1;
-  iid = 0;
-
-  /** @param tagsOf Gives the tags of a category in the group that `name` may be. */
-  constructor(readonly name: string, readonly tagsOf: (member: string) => readonly string[]) {}
-
-  /** The slots of the sequences that record it now. */
-  currentSlots(): number {
-    if (epoch() !== this.seenAt) this.#refresh();
-    return this.slots;
-  }
-
-  #refresh(): void {
-    const seenAt = syncInstances();
-    const members = this.name.split(",").map((member) => member.trim());
-    const wanted = liveSequences().filter(({ config }) =>
-      members.some((name) => isCategoryEnabled(config, name, this.tagsOf(name)))
-    );
-    this.slots = wanted.reduce((slots, { instance }) => slots | 1 << instance.slot, 0);
-    this.solo = wanted.length === 1 && wanted[0].isPlain ? wanted[0] : undefined;
-    this.seenAt = seenAt;
-    this.offAt = this.slots === 0 ? seenAt : -1;
-  }
-}
+const ALL_SLOTS = -1;
 
 /**
  * Records an event of a trace point. For a counter, `args` is its value. Every event comes through
@@ -126,27 +49,37 @@ export function record(
     if (solo !== undefined && args === undefined) {
       if (
         type === END
-          ? solo.tryPlainEnd()
-          : type > 0 && solo.tryPlain(type, category, name as string, undefined)
+          ? tryPlainEnd(solo)
+          : type > 0 && tryPlain(solo, type, category, name as string, undefined)
       ) return;
     }
     recordDraft(category, type, name, args, options, solo);
   } catch {
     // The stack has overflowed, or an option was hostile. Any call might overflow again, so this
-    // only notes what each sequence has missed.
+    // makes none: it keeps the stack of slices right, and notes what each sequence has missed.
     const draft = drafts.inUse > level ? drafts.stack[level] : undefined;
     const onThread = draft === undefined ? options === undefined : draft.track === undefined;
-    const missed = draft === undefined ? category.slots : draft.pending;
+    let missed = draft === undefined ? category.slots : draft.pending, owed = 0;
+    if (onThread && type === BEGIN && slices.depth === MAX_SLICE_DEPTH) {
+      slices.tooDeep++;
+    } else if (onThread && type === BEGIN && missed !== 0) {
+      const slice = slices.open[++slices.depth];
+      slice.recorded = draft === undefined ? 0 : draft.arrived;
+      slice.lost = missed;
+      slice.number = draft === undefined ? 0 : draft.number;
+      slice.owner = slice.parent = slice.span = undefined;
+    } else if (onThread && (type === END || type === FAILED_END) && slices.tooDeep > 0) {
+      slices.tooDeep--;
+    } else if (onThread && (type === END || type === FAILED_END)) {
+      const slice = slices.depth === 0 ? undefined : slices.open[slices.depth];
+      owed = slice === undefined ? 0 : slice.recorded & missed;
+      missed = slice === undefined ? 0 : owed | slice.lost & category.slots;
+      if (missed !== 0) slices.depth--;
+    }
     for (let slot = 0; slot < sequences.length; slot++) {
       const sequence = sequences[slot];
       if (sequence === undefined || (missed >> slot & 1) === 0) continue;
-      if (onThread && type === BEGIN) {
-        sequence.lostAt[sequence.depth]++;
-      } else if (onThread && (type === END || type === FAILED_END)) {
-        if (sequence.lostAt[sequence.depth] > 0) sequence.lostAt[sequence.depth]--;
-        else if (sequence.depth === 0) continue;
-        else sequence.depth--, sequence.missedEnds++;
-      }
+      sequence.missedEnds += owed >> slot & 1;
       sequence.missedEvents++;
       sequence.generation = 0;
     }
@@ -164,66 +97,125 @@ function recordDraft(
 ): void {
   const slots = category.currentSlots();
   if (slots === 0) return;
-  const draft = takeDraft(type === FAILED_END ? END : type, category, "");
-  draft.pending = slots;
+  const draft = takeDraft(type === FAILED_END ? END : type, category, slots);
   if (solo !== undefined && args !== undefined && (type === BEGIN || type === INSTANT)) {
     draft.args.addAll(args);
-    if (solo.tryPlain(type, category, name as string, draft.args)) return;
+    if (tryPlain(solo, type, category, name as string, draft.args)) return;
     args = undefined;
   }
-  fill(draft, type, name, args, options);
-  emit(draft);
-}
-
-function fill(
-  draft: Draft,
-  type: number,
-  name: string | Track,
-  args: unknown,
-  options: EventOptions | undefined,
-): void {
   draft.time = now();
-  if (options !== undefined && options !== null) applyOptions(draft, options);
+  if (options !== undefined && options !== null) draft.applyOptions(options);
   if (type === COUNTER) {
     draft.track = counterTrackOf(name, draft.track);
     draft.value = typeof args === "bigint" ? args : Number(args);
-  } else if (type === FAILED_END) {
-    draft.failed = true;
-    draft.args.add(ERROR_ARGUMENT, args);
+    emit(draft);
+  } else if (draft.type === END) {
+    recordEnd(draft, args, type === FAILED_END);
   } else {
     draft.name = typeof name === "string" ? name : String(name);
     draft.argsSource = args;
-    if (type !== END && recording.exportsSpans) findForeignManager();
-    if (type !== END) draft.parent = refOf(draft.activeSpan = activeSpan());
+    recordStart(draft, category);
   }
 }
 
-export function applyOptions(draft: Draft, options: EventOptions): void {
-  const { track, flows, terminatingFlows, timestamp, dynamicName, fields } = options;
-  if (track !== undefined && track !== null && track !== THREAD_TRACK) {
-    draft.track = trackOf(track, draft.type === COUNTER);
+/** Records a begin or an instant, which both have a number and a parent. */
+function recordStart(draft: Draft, category: CategoryState): void {
+  const slots = draft.pending, opensSlice = draft.type === BEGIN && draft.track === undefined;
+  if (opensSlice && slices.depth === MAX_SLICE_DEPTH) {
+    loseIn(slots);
+    slices.tooDeep++;
+    return;
   }
-  draft.flows = flowIdsOf(flows);
-  draft.terminatingFlows = flowIdsOf(terminatingFlows);
-  if (timestamp !== undefined && Number(timestamp) < 2 ** 63) {
-    draft.time = Math.max(0, Math.round(Number(timestamp)));
+  if (recording.exporting !== 0) findForeignManager();
+  const active = activeSpan();
+  findParent(draft, active);
+  emit(draft);
+  // Lazy arguments may have left slices open.
+  if (opensSlice && slices.depth === MAX_SLICE_DEPTH) return void slices.tooDeep++;
+  if (!opensSlice) return;
+  const outer = slices.open[slices.depth], slice = slices.open[++slices.depth];
+  slice.number = draft.number;
+  slice.recorded = draft.arrived;
+  slice.lost = slots & ~draft.arrived;
+  slice.parent = draft.parentSlice;
+  slice.owner = active ?? (draft.parentSlice === undefined ? undefined : outer.owner);
+  slice.isTransparent = category.isTransparent;
+  slice.span = draft.span;
+}
+
+/** Gives a draft its number and its parent, and asks the sampler if that could say no. */
+function findParent(draft: Draft, active: AnySpan | undefined): void {
+  draft.number = slices.count++;
+  if (draft.track === undefined) {
+    draft.parentSlice = innermostSlice(active, parentSlotsFor(draft.pending));
+  }
+  if (draft.parentSlice === undefined) draft.parentSpan = refOf(active);
+  const parent = recording.samplesAll ? undefined : draft.parentSlice?.asSpan() ?? draft.parentSpan;
+  // An instant in a slice or in an open span is an event of that, and no span to decide on.
+  const isEvent = draft.type === INSTANT && parent?.isRecording() === true;
+  if (recording.samplesAll || isEvent) return;
+  draft.span = new SliceSpan(parent, draft.number);
+  sample(samplers.current, draft.span, parent, draft.name, {});
+}
+
+/** What is exported needs a parent that is exported too, so it skips slices that are only traced. */
+function parentSlotsFor(slots: number): number {
+  return (slots & recording.exporting) === 0 ? ALL_SLOTS : recording.exporting;
+}
+
+function recordEnd(draft: Draft, args: unknown, threw: boolean): void {
+  const slots = draft.pending, slice = slices.open[slices.depth];
+  if (draft.track === undefined) {
+    if (slices.tooDeep > 0) {
+      loseIn(slots);
+      slices.tooDeep--;
+      return;
+    }
+    // Its begin came before any of these sessions did.
+    if (((slice.recorded | slice.lost) & slots) === 0) return;
+    draft.pending = slice.recorded;
+    if (slice.span !== undefined) endSliceSpan(draft, slice.span);
+  }
+  if (threw) {
+    draft.threw = draft.failed = true;
+    draft.args.add(ERROR_ARGUMENT, args);
+  } else {
+    draft.argsSource = args;
+  }
+  emit(draft);
+  if (draft.track !== undefined || slice !== slices.open[slices.depth]) return;
+  loseIn(slice.lost);
+  slices.depth--;
+}
+
+/** Records what the app has added to a slice: its events now, and the rest with its end. */
+function endSliceSpan(end: Draft, span: SliceSpan): void {
+  span.isOver = true;
+  if (span.additions === undefined) return;
+  const { attributes, events, droppedEvents } = span.additions;
+  for (const { name, attributes, time, givenTime } of events) {
+    const draft = takeDraft(INSTANT, end.category, end.pending);
+    draft.name = name;
+    draft.argsSource = attributes;
+    draft.time = time;
     draft.explicitTime = true;
+    draft.number = slices.count++;
+    // It may fall within a slice that is nested in this one, so it has to name its parent.
+    draft.parentSpan = span;
+    if (givenTime !== undefined) {
+      draft.info = (out) => out.fixed64(SpanInfo.timeUnixNano, givenTime);
+    }
+    emit(draft);
+    drafts.inUse--;
   }
-  draft.dynamicName = dynamicName === true;
-  if (typeof fields === "function") draft.fields = fields;
+  loseIn(end.pending, droppedEvents);
+  for (const [key, value] of attributes) end.args.add(key, value);
+  end.info = span.describeAdditions();
+  end.failed = span.statusCode === StatusCode.ERROR;
 }
 
-function trackOf(track: Track | TrackId, forCounter: boolean): TrackNode | undefined {
-  if (typeof track !== "object") return makeTrack("custom", track, {});
-  if (track instanceof TrackNode && (forCounter || track.kind !== "counter")) return track;
-  warnOnce("track", 'the "track" option needs a track from track(), or an id; it is ignored');
-}
-
-function flowIdsOf(flows: readonly FlowId[] | undefined): (number | bigint)[] | undefined {
-  if (flows === undefined || flows === null) return undefined;
-  return [flows].flat().map((id) =>
-    typeof id === "number" || typeof id === "bigint" ? id : keyOfText(String(id))
-  );
+function loseIn(slots: number, count = 1): void {
+  for (; slots !== 0 && count > 0; slots &= slots - 1) firstSequenceIn(slots)?.lose(count);
 }
 
 const MAX_COUNTER_NAMES = 4096;
@@ -242,18 +234,17 @@ function counterTrackOf(name: string | Track, given: TrackNode | undefined): Tra
   return track;
 }
 
-/** Gives a draft to each sequence in `draft.pending`, and returns the slots where it arrived. */
-export function emit(draft: Draft): number {
+/** Gives a draft to each sequence in `draft.pending`. */
+function emit(draft: Draft): void {
   const { args, argsSource } = draft, given = args.length;
-  let arrived = 0;
   for (let isFirst = true; draft.pending !== 0; isFirst = false) {
-    const bit = draft.pending & -draft.pending, sequence = sequences[31 - Math.clz32(bit)];
+    const bit = draft.pending & -draft.pending, sequence = firstSequenceIn(bit);
     if (argsSource !== undefined && (isFirst || typeof argsSource === "function")) {
       args.length = given;
       args.addAll(argsSource);
     }
     try {
-      if (sequence?.write(draft)) arrived |= bit;
+      if (sequence?.write(draft)) draft.arrived |= bit;
     } catch (overflow) {
       sequence!.torn ||= sequence!.busy;
       sequence!.busy = false;
@@ -262,20 +253,20 @@ export function emit(draft: Draft): number {
     }
     draft.pending &= ~bit;
   }
-  if (draft.parent !== undefined && draft.type === BEGIN) draft.parent.awaitsFlow = false;
   args.clear();
-  return arrived;
 }
 
-/** The innermost open slice, if no async span was entered after it began. */
-export function currentSlice(): SpanRef | undefined {
-  const { primary, ratio } = recording;
-  return primary === undefined || primary.depth === 0
-    ? undefined
-    : primary.sliceRef(activeSpan(), ratio);
+/** The innermost open slice that the app asked for, if no async span was entered after it began. */
+export function activeSlice(): SliceSpan | undefined {
+  if (slices.depth === 0) return undefined;
+  let slice = innermostSlice(activeSpan(), parentSlotsFor(ALL_SLOTS));
+  while (slice?.isTransparent) slice = slice.parent;
+  return slice?.asSpan();
 }
 
 /** The slice or span that a new span belongs under. */
 export function currentParent(): SpanRef | undefined {
-  return currentSlice() ?? refOf(activeSpan());
+  const active = activeSpan();
+  const slice = slices.depth === 0 ? undefined : innermostSlice(active, parentSlotsFor(ALL_SLOTS));
+  return slice === undefined ? refOf(active) : slice.asSpan();
 }

@@ -3,7 +3,7 @@ import { combineKeys } from "../platform/hash.ts";
 import { check, checkOptions, type Rule } from "../platform/options.ts";
 import { warnOnce } from "../platform/warn.ts";
 import { currentRuntime, onRuntime } from "../runtime/runtime.ts";
-import { sequences } from "./recorder.ts";
+import { sequences } from "./sessions.ts";
 import { DESCRIPTOR_RULES, type Track, type TrackDescriptor, TrackNode } from "./track.ts";
 
 const TRACK: Rule = ["a track", (value) => value instanceof TrackNode];

@@ -1,64 +1,100 @@
+/**
+ * Writes SpanInfo, the part of an event that says where it stands in an OpenTelemetry trace.
+ *
+ * @module
+ */
+
 import type { SpanRef } from "../context/span_ref.ts";
-import * as subito from "../generated/subito.ts";
+import { FAILURE_CORRELATION } from "../format/conventions.ts";
+import { arrivalWordOf, type SpanIds } from "../format/ids.ts";
+import { StatusCode } from "../generated/otlp.ts";
+import {
+  ShownSpanInfo,
+  SPAN_DESCRIPTOR,
+  SPAN_FIELD,
+  SpanInfo,
+  SpanInfoFlag,
+  SpanInfoLink,
+} from "../generated/subito.ts";
 import { TrackEvent } from "../generated/trace.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
 import * as wire from "../protozero/wire.ts";
 
 // Unlike imports, constants are folded into compiled code.
-const { DELIMITED, FIXED64, putFixed64, putShortSize, putUint32, tag, VARINT } = wire;
-const { SPAN_DESCRIPTOR, SPAN_FIELD, SpanInfo, SpanInfoFlag } = subito;
+const { FIXED64, putFixed64, putShortSize, putUint32, tag, VARINT } = wire;
 
-export const SPAN_INFO_TAG: number = tag(SPAN_FIELD, DELIMITED);
-const MAX_IDS_BYTES = 64;
+/** Room for what `putArrowFlows` writes, or for what `putParent` does. */
+export const MAX_IDS_BYTES = 40;
 
 let schema: Uint8Array | undefined;
 
-/** The FileDescriptorSet of SpanInfo. */
+/** The FileDescriptorSet of what Perfetto shows of a span. */
 export function spanInfoSchema(): Uint8Array {
   return schema ??= Uint8Array.fromBase64(SPAN_DESCRIPTOR);
 }
 
-/**
- * Opens the SpanInfo of an event in the trace of `trace`, under `parent`.
- *
- * @param isOwn Whether the event is the begin of `trace` itself, and so carries its span id.
- */
-export function beginSpanInfo(
-  out: MessageWriter,
-  trace: SpanRef,
-  parent: SpanRef | undefined,
-  flags: number,
-  isOwn = false,
-): MessageWriter {
-  const at = out.enter(putUint32(out.buffer, out.room(MAX_IDS_BYTES), SPAN_INFO_TAG));
-  out.at = putSpanIds(out, at, trace, parent, flags, isOwn);
-  return trace.traceState ? out.string(SpanInfo.traceState, trace.traceState.serialize()) : out;
-}
-
-/** Writes the fields that every SpanInfo starts with. */
-export function putSpanIds(
+/** Writes the fields of SpanInfo that put an event into a trace, under `parent` if there is one. */
+export function putParent(
   { buffer, view }: MessageWriter,
   at: number,
-  trace: SpanRef,
+  trace: SpanIds,
   parent: SpanRef | undefined,
   flags: number,
-  isOwn: boolean,
+  arrows: number,
 ): number {
   at = putFixed64(view, at, SpanInfo.traceIdHigh, trace.trace0, trace.trace1);
   at = putFixed64(view, at, SpanInfo.traceIdLow, trace.trace2, trace.trace3);
-  if (isOwn) at = putFixed64(view, at, SpanInfo.spanId, trace.span0, trace.span1);
   if (parent !== undefined) {
     at = putFixed64(view, at, SpanInfo.parentSpanId, parent.span0, parent.span1);
     if (parent.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
   }
   buffer[at] = tag(SpanInfo.flags, VARINT);
-  return putUint32(buffer, at + 1, flags | trace.traceFlags);
+  at = putUint32(buffer, at + 1, flags);
+  putShortSize(view, at, tag(SpanInfo.arrows, VARINT));
+  buffer[at + 2] = arrows;
+  return at + 3;
 }
 
-/** Writes a span's id as a flow, which children on other lanes and threads take up. */
-export function putFlowOf(view: DataView, at: number, span: SpanRef): number {
-  putShortSize(view, at, tag(TrackEvent.flowIds, FIXED64));
-  view.setInt32(at + 2, span.span1, true);
-  view.setInt32(at + 6, span.span0, true);
+/** How many flows an event needs for an arrow from `parent`. */
+export function arrowFlowsFrom(parent: SpanRef): number {
+  return parent.isRemote ? 2 : 1;
+}
+
+/**
+ * Writes the flows by which an arrow from `parent` can end at `event`. The service starts the first
+ * if it finds the parent. The second is started where the parent's context left its thread, which
+ * may be in the trace of another process.
+ */
+export function putArrowFlows(view: DataView, at: number, event: SpanIds, parent: SpanRef): number {
+  at = putFlowEnd(view, at, event.span0, arrivalWordOf(event.span1, 0));
+  return parent.isRemote ? putFlowEnd(view, at, parent.span0, parent.span1) : at;
+}
+
+function putFlowEnd(view: DataView, at: number, high: number, low: number): number {
+  putShortSize(view, at, tag(TrackEvent.terminatingFlowIds, FIXED64));
+  view.setInt32(at + 2, low, true);
+  view.setInt32(at + 6, high, true);
   return at + 10;
+}
+
+/** Writes the fields of a TrackEvent that show it as failed. The trace must have the schema. */
+export function showFailure(out: MessageWriter): void {
+  out.string(TrackEvent.correlationIdStr, FAILURE_CORRELATION)
+    .begin(SPAN_FIELD).int(ShownSpanInfo.status, StatusCode.ERROR).end();
+}
+
+/** Opens a link of a SpanInfo, and writes all of it but its attributes. */
+export function beginLink(
+  out: MessageWriter,
+  ids: SpanIds,
+  traceFlags: number,
+  isRemote: boolean,
+  traceState: string | undefined,
+): MessageWriter {
+  out.begin(SpanInfo.links)
+    .words(SpanInfoLink.traceIdHigh, ids.trace0, ids.trace1)
+    .words(SpanInfoLink.traceIdLow, ids.trace2, ids.trace3)
+    .words(SpanInfoLink.spanId, ids.span0, ids.span1)
+    .int(SpanInfoLink.flags, traceFlags | (isRemote ? SpanInfoFlag.REMOTE_PARENT : 0));
+  return traceState ? out.string(SpanInfoLink.traceState, traceState) : out;
 }

@@ -32,7 +32,7 @@ const MERGES = {
 
 /** Writes a track's descriptor into a packet. One that was set for all threads comes first. */
 export function writeTrackDescriptor(out: ProtoWriter, track: TrackNode, runtime: Runtime): void {
-  const shared: TrackDescriptor = runtime.control.descriptors.find(track.uuid)?.value ?? {};
+  const shared = sharedDescriptorOf(track, runtime);
   const settings = { ...track.settings, ...shared };
   const names = nameOf(shared) === undefined ? track.settings : shared;
   const text = (field: number, value: string | undefined): unknown =>
@@ -65,6 +65,15 @@ export function writeTrackDescriptor(out: ProtoWriter, track: TrackNode, runtime
     writeCounter(out, settings);
   }
   out.end();
+}
+
+/** The name that was set for a track on all threads, if any. */
+export function sharedNameOf(track: TrackNode, runtime: Runtime): string | undefined {
+  return nameOf(sharedDescriptorOf(track, runtime));
+}
+
+function sharedDescriptorOf(track: TrackNode, { control }: Runtime): TrackDescriptor {
+  return control.descriptors.find(track.uuid)?.value ?? {};
 }
 
 function nameOf({ name, staticName, atraceName }: TrackDescriptor): string | undefined {

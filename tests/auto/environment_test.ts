@@ -3,7 +3,8 @@ import { startReceiver } from "../support/otlp_receiver.ts";
 import { AUTO, runApp, traceApp } from "./preload.ts";
 
 const APP = 'performance.mark("ready"); console.log("hello"); await sleep(1);';
-const categoriesOf = (trace) => trace.column("select distinct category from slice order by 1");
+const categoriesOf = (trace) =>
+  trace.column("select distinct category from slice where category != 'subito' order by 1");
 const filesIn = (folder) => [...Deno.readDirSync(folder.path)].map(({ name }) => name).sort();
 
 Deno.test("with no variables, nothing is written and nothing is replaced", async () => {

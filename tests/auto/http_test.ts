@@ -155,7 +155,7 @@ Deno.test("a response streams, and its server span lasts until the last piece", 
   assert.equal(stdout, "1\n2 true\n");
   assert.deepEqual(
     trace.column(
-      "select category from slice where ts + dur > (select ts from slice where name = 'between') and name = 'GET'",
+      "select category from slice where ts + dur > (select ts from slice where name = 'between') and name like 'GET %'",
     ),
     ["http.server"],
   );
@@ -177,7 +177,7 @@ Deno.test("an abort reaches the caller and the server, and ends both spans", asy
     ),
   );
   assert.equal(stdout, "early\nlate\n");
-  assert.equal(trace.value("select count(*) from slice where name = 'GET' and dur > 0"), 4);
+  assert.equal(trace.value("select count(*) from slice where name like 'GET %' and dur > 0"), 4);
 });
 
 Deno.test("a WebSocket upgrade works, and its span ends with status 101", async () => {
@@ -194,7 +194,7 @@ Deno.test("a WebSocket upgrade works, and its span ends with status 101", async 
   ));
   assert.equal(stdout, "hi!\n");
   assert.equal(
-    trace.args("GET").http_response_status_code,
+    trace.args("GET /").http_response_status_code,
     101,
   );
 });

@@ -174,7 +174,7 @@ Deno.test("@traced methods are recorded by the preloaded session", async () => {
       },
     },
   );
-  assert.deepEqual(trace.rows("select name, category from slice order by ts"), [
+  assert.deepEqual(trace.rows("select name, category from slice where dur > 0 order by ts"), [
     ["Pay", "shop"],
     ["Cart.total", "methods"],
   ]);

@@ -163,12 +163,11 @@ Deno.test("context crosses to a Worker with an arrow, and a flow becomes a link"
     named("Reply").links.map(({ context }) => nameOf(context)),
     named("Under span").links,
   ], [["Under slice"], []]);
-  assert.deepEqual(
-    (await openHealthy(bytes)).rows(
-      "select a.name, b.name from flow join slice a on slice_out = a.id join slice b on slice_in = b.id",
-    ),
-    [["Span", "Under span"], ["Handoff", "Under slice"], ["Under slice", "Reply"]],
-  );
+  assert.deepEqual((await openHealthy(bytes)).arrows(), [
+    ["Span", "Under span"],
+    ["Slice", "Under slice"],
+    ["Under slice", "Reply"],
+  ]);
 });
 
 Deno.test("under an unsampled parent, slices are traced and not exported", async () => {

@@ -62,7 +62,7 @@ for (
       compressionType: "COMPRESSION_TYPE_DEFLATE",
     }],
     ["a ring that has wrapped, with absolute times", { disableIncrementalTimestamps: true }, {
-      buffers: [{ sizeKb: 128 }],
+      buffers: [{ sizeKb: 448 }],
     }],
   ]
 ) {

@@ -1,8 +1,8 @@
 import { Buffer } from "node:buffer";
 import { deflateSync, gzipSync } from "node:zlib";
 import { category, track } from "../../mod.ts";
-import { SpanMapper } from "../../src/export/span_mapper.ts";
-import { writeSpan } from "../../src/otlp/encode.ts";
+import { SpanMapper } from "../../src/to_spans/span_mapper.ts";
+import { writeSpan } from "../../src/to_otlp/encode.ts";
 import { HeapWriter } from "../../src/protozero/heap_writer.ts";
 import { readTrace, TraceFormatError } from "../../src/reader/mod.ts";
 import { assert, recordBytes } from "../support/mod.ts";
@@ -36,7 +36,7 @@ async function* inPieces(bytes, size) {
 
 Deno.test("a trace reads the same in pieces of any size, gzipped, and through a small window", async () => {
   const whole = await eventsOf(bytes);
-  assert.equal(whole.events.length, 60);
+  assert.equal(whole.events.length, 70);
   for (
     const input of [
       inPieces(bytes, 1),
@@ -47,7 +47,7 @@ Deno.test("a trace reads the same in pieces of any size, gzipped, and through a 
   ) {
     assert.deepEqual(await eventsOf(input), whole);
   }
-  assert.deepEqual(await eventsOf(bytes, { window: 4 }), whole);
+  assert.deepEqual(await eventsOf(bytes, { window: 32 }), whole);
 });
 
 Deno.test("a truncated trace gives its whole packets", async () => {

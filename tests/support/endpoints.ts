@@ -38,6 +38,7 @@ export function reassemblingEndpoint(options) {
       const packets = [];
       return {
         sequenceId: sequences.push(packets),
+        takeRecord() {},
         take(batch) {
           packets.push(...fields(batch.contents().slice(), 1));
           counts.rejected += batch.rejected;

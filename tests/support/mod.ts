@@ -9,7 +9,7 @@ import { startTracing, tracingHandle } from "../../mod.ts";
 import { openHealthy } from "./trace_processor.ts";
 
 export { default as assert } from "node:assert/strict";
-export { openHealthy, openTrace } from "./trace_processor.ts";
+export { IS_ANCHOR, openHealthy, openTrace } from "./trace_processor.ts";
 
 export const PROJECT = new URL("../../", import.meta.url);
 export const SEED = { seed: 20261220 };

@@ -10,6 +10,7 @@ import { engineFile } from "./engine_files.ts";
 import { bytesField, fields, intField, packedVarints } from "./wire.ts";
 
 const REQUEST_BYTES = 32 << 20;
+export const IS_ANCHOR = "(coalesce(category, '') = 'subito' and name like '→ %')";
 const APPEND = 1, FINALIZE = 2, QUERY = 3;
 
 /** Integers come back as numbers, or as bigints where a number would lose digits. */
@@ -101,8 +102,15 @@ export async function openTrace(source) {
     rows,
     column: (sql) => rows(sql).map(([cell]) => cell),
     value: (sql) => rows(sql)[0]?.[0],
-    /** The names of all slices and instants, in order. */
-    names: () => rows("select name from slice order by ts, depth").flat(),
+    /** The names of all slices and instants, in order, without the anchors of arrows. */
+    names: () => rows(`select name from slice where not ${IS_ANCHOR} order by ts, depth`).flat(),
+    /** Each arrow as the names at its ends. One from an anchor is from the slice around that. */
+    arrows: () =>
+      rows(
+        `select coalesce(holder.name, a.name), b.name from flow
+          join slice a on slice_out = a.id join slice b on slice_in = b.id
+          left join slice holder on holder.id = a.parent_id and a.name like '→ %' order by b.ts, a.ts`,
+      ),
     count: (name) => rows(`select count(*) from slice where name = '${name}'`)[0][0],
     /** The arguments of the slices of one name whose keys start with `prefix`, without it. */
     args: (name, prefix = "debug.") =>

@@ -1,0 +1,59 @@
+import { EventName } from "../generated/trace.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import type { ProtoWriter } from "../protozero/message_writer.ts";
+
+/** The interned values and the schemas that some packets refer to, and those not yet written. */
+export class InternedState {
+  /** How many values it has, and anything else that its owner wants counted towards a reset. */
+  size = 0;
+  /** Fields of InternedData that the next packet must bring. */
+  readonly newEntries: HeapWriter = new HeapWriter();
+  /** Serialized FileDescriptorSets, likewise. */
+  readonly newSchemas: Uint8Array[] = [];
+  readonly #tables = new Map<number, Map<unknown, number>>();
+  readonly #schemas = new Set<Uint8Array>();
+
+  /** The ids of one field of InternedData. The map lasts, and `clear` empties it. */
+  table(field: number): Map<unknown, number> {
+    let ids = this.#tables.get(field);
+    if (!ids) this.#tables.set(field, ids = new Map());
+    return ids;
+  }
+
+  /** Returns the id of `value` in a field of InternedData. `write` describes it the first time. */
+  intern<T>(field: number, value: T, write: (entry: ProtoWriter, value: T) => void): number {
+    const ids = this.table(field);
+    let id = ids.get(value);
+    if (id === undefined) {
+      id = ids.size + 1;
+      this.size++;
+      write(this.newEntries.endAll().begin(field).int(EventName.iid, id), value);
+      this.newEntries.endAll();
+      ids.set(value, id);
+    }
+    return id;
+  }
+
+  /** The same for a name, a category or a key, which all have the shape of an EventName. */
+  internName(field: number, name: string): number {
+    return this.intern(field, name, writeName);
+  }
+
+  /** Makes sure that the trace has a schema. */
+  requireSchema(schema: Uint8Array): void {
+    if (this.#schemas.has(schema)) return;
+    this.#schemas.add(schema);
+    this.newSchemas.push(schema);
+  }
+
+  clear(): void {
+    for (const ids of this.#tables.values()) ids.clear();
+    this.#schemas.clear();
+    this.newEntries.clear();
+    this.newSchemas.length = this.size = 0;
+  }
+}
+
+function writeName(entry: ProtoWriter, name: string): void {
+  entry.string(EventName.name, name);
+}

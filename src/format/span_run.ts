@@ -1,0 +1,219 @@
+/**
+ * Runs: how the service hands spans on, once it has put them together from their records.
+ *
+ * A span in a run is its OTLP message behind a small header, so an exporter only has to copy it. A
+ * run names its own threads and scopes. It therefore stands alone: it can be sent to another thread
+ * as it is, and a ring can drop it without reading it.
+ *
+ * ```text
+ * entry      size:4 | kind:2 | scope:2 | ...
+ * RUN        size of the run:4 | events in it:4        starts a run
+ * THREAD     a SpanThread                              holds for the entries that follow
+ * SCOPE      a SpanScope                               takes the next scope index
+ * SPAN       flags:4 | attributes:4 | first replaced:4 | holder id:8 | start:8 | end:8 | OTLP Span
+ * EVENT      span start:8 | span id:8 | index:4 | OTLP Event, pushed out by its span's limit
+ * ARROW, DEPARTURE                                     the record of that name, whole
+ * ```
+ *
+ * The Span starts with its fields of fixed size, so those are at known places too. Then come only
+ * delimited fields, in the order in which they were recorded, and last the counts of what was
+ * dropped. "First replaced" is the index of the first attribute that has had another value.
+ *
+ * @module
+ */
+
+import { SpanFlags } from "../generated/otlp.ts";
+import { SpanInfoFlag, SpanScope, SpanThread } from "../generated/subito.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
+import { COPY_SLACK, viewOf } from "../platform/bytes.ts";
+import { ProtoReader } from "../protozero/proto_reader.ts";
+
+export const EntryKind = {
+  RUN: 1,
+  THREAD: 2,
+  SCOPE: 3,
+  SPAN: 4,
+  EVENT: 5,
+  ARROW: 6,
+  DEPARTURE: 7,
+} as const;
+
+/** Where the fields are, from the start of the entry. */
+export const EntryAt = { size: 0, kind: 4, scope: 6, body: 8 } as const;
+export const RunAt = { bytes: 8, events: 12, end: 16 } as const;
+export const SpanAt = {
+  flags: 8,
+  attributes: 12,
+  firstReplaced: 16,
+  holderId: 20,
+  start: 28,
+  end: 36,
+  otlp: 44,
+  traceId: 46,
+  spanId: 64,
+  startUnix: 73,
+  endUnix: 82,
+  kind: 91,
+  otlpFlags: 94,
+  /** The parent's id comes first among these, if there is one. */
+  fields: 98,
+} as const;
+export const SpilledAt = { time: 8, spanId: 16, index: 24, otlp: 28 } as const;
+
+/** The tag and the size that stand between the trace id and the span id of an OTLP message. */
+export const ID_GAP = 2;
+
+/** OTLP's flags for those of a SpanInfo. */
+export function otlpFlagsOf(flags: number): number {
+  const remote = flags & SpanInfoFlag.REMOTE_PARENT ? SpanFlags.IS_REMOTE : 0;
+  return flags & 0xff | SpanFlags.HAS_IS_REMOTE | remote;
+}
+
+/** The thread that made a span. */
+export interface RunThread {
+  readonly uuid: number;
+  readonly tid: number;
+  readonly name: string;
+  readonly process: { readonly pid: number; readonly name: string };
+  /** Packets that describe the process's track and the thread's. */
+  readonly descriptors: readonly Uint8Array[];
+}
+
+/** An instrumentation scope: a category, or a tracer. */
+export interface Scope {
+  readonly name: string;
+  readonly version?: string;
+  readonly schemaUrl?: string;
+}
+
+/** An entry of a run, with what it refers to. */
+export class RunEntry {
+  constructor(
+    public bytes: Uint8Array,
+    public view: DataView,
+    public at: number,
+    public thread: RunThread,
+    public scope: Scope,
+  ) {}
+
+  get kind(): number {
+    return this.view.getUint16(this.at + EntryAt.kind, true);
+  }
+
+  get process(): RunThread["process"] {
+    return this.thread.process;
+  }
+
+  /** Where it ends in `bytes`. */
+  get end(): number {
+    return this.at + this.int(EntryAt.size);
+  }
+
+  int(offset: number): number {
+    return this.view.getInt32(this.at + offset, true);
+  }
+
+  double(offset: number): number {
+    return this.view.getFloat64(this.at + offset, true);
+  }
+
+  /** A word of an id. */
+  word(offset: number): number {
+    return this.view.getInt32(this.at + offset);
+  }
+
+  /** An entry that stays where this one is now. */
+  keep(): RunEntry {
+    return new RunEntry(this.bytes, this.view, this.at, this.thread, this.scope);
+  }
+
+  /** The same with a copy of its bytes, so that it does not hold on to its whole run. */
+  detach(): RunEntry {
+    const bytes = copyOfRuns(this.bytes.subarray(this.at, this.end));
+    return new RunEntry(bytes, new DataView(bytes.buffer), 0, this.thread, this.scope);
+  }
+}
+
+const MAX_KNOWN = 1024;
+const decoder = new TextDecoder("latin1");
+
+/** Reads runs. Equal threads and scopes are the same object, which lets its callers group by them. */
+export class RunReader {
+  readonly #threads = new BoundedMap<string, RunThread>(MAX_KNOWN);
+  readonly #scopes = new BoundedMap<string, Scope>(MAX_KNOWN);
+  #process: RunThread["process"] | undefined;
+
+  /** Calls `take` with each span, event, arrow and departure. It gets the same object each time. */
+  read(runs: Uint8Array, take: (entry: RunEntry) => void): void {
+    // The view goes on beyond the runs, for `copyWords`.
+    const view = new DataView(runs.buffer, runs.byteOffset);
+    const entry = new RunEntry(runs, view, 0, undefined!, undefined!);
+    let scopes: Scope[] = [];
+    for (; entry.at < runs.length; entry.at = entry.end) {
+      switch (entry.kind) {
+        case EntryKind.RUN:
+          scopes = [];
+          break;
+        case EntryKind.THREAD:
+          entry.thread = known(this.#threads, entry, (fields) => this.#readThread(fields));
+          break;
+        case EntryKind.SCOPE:
+          scopes.push(known(this.#scopes, entry, readScope));
+          break;
+        default:
+          entry.scope = scopes[entry.view.getUint16(entry.at + EntryAt.scope, true)];
+          take(entry);
+      }
+    }
+  }
+
+  #readThread(fields: ProtoReader): RunThread {
+    const descriptors: Uint8Array[] = [], process = { pid: 0, name: "" };
+    let uuid = 0, tid = 0, name = "";
+    while (fields.next()) {
+      if (fields.field === SpanThread.trackUuid) uuid = fields.uint();
+      if (fields.field === SpanThread.tid) tid = fields.uint();
+      if (fields.field === SpanThread.name) name = fields.string();
+      if (fields.field === SpanThread.pid) process.pid = fields.uint();
+      if (fields.field === SpanThread.processName) process.name = fields.string();
+      if (fields.field === SpanThread.descriptors) descriptors.push(fields.bytes().slice());
+    }
+    if (this.#process?.name !== process.name) this.#process = process;
+    return { uuid, tid, name, process: this.#process, descriptors };
+  }
+}
+
+function known<T>(
+  table: BoundedMap<string, T>,
+  entry: RunEntry,
+  read: (fields: ProtoReader) => T,
+): T {
+  const body = entry.bytes.subarray(entry.at + EntryAt.body, entry.end), key = decoder.decode(body);
+  return table.get(key) ?? table.set(key, read(new ProtoReader(body)));
+}
+
+function readScope(fields: ProtoReader): Scope {
+  let name = "", version: string | undefined, schemaUrl: string | undefined;
+  while (fields.next()) {
+    if (fields.field === SpanScope.name) name = fields.string();
+    if (fields.field === SpanScope.version) version = fields.string();
+    if (fields.field === SpanScope.schemaUrl) schemaUrl = fields.string();
+  }
+  return { name, version, schemaUrl };
+}
+
+/** A copy of runs, with the slack behind it that `copyWords` needs. */
+export function copyOfRuns(runs: Uint8Array): Uint8Array {
+  const copy = new Uint8Array(runs.length + COPY_SLACK);
+  copy.set(runs);
+  return copy.subarray(0, runs.length);
+}
+
+/** Calls `take` with each whole run and the number of events in it. A span is two. */
+export function eachRun(runs: Uint8Array, take: (run: Uint8Array, events: number) => void): void {
+  for (let at = 0, view = viewOf(runs); at < runs.length;) {
+    const end = at + view.getInt32(at + RunAt.bytes, true);
+    take(runs.subarray(at, end), view.getInt32(at + RunAt.events, true));
+    at = end;
+  }
+}

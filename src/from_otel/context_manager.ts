@@ -1,0 +1,44 @@
+import {
+  type Context,
+  OWN_MANAGER,
+  ownContext,
+  runInContext,
+  SPAN_KEY,
+} from "../context/context.ts";
+import { activeSlice } from "../track_event/recorder.ts";
+import type { api } from "./api.ts";
+import { bindEmitter, bindFunction } from "./bind.ts";
+
+/** OpenTelemetry's `ContextManager` over Subito's async-local storage. */
+export class SubitoContextManager implements api.ContextManager {
+  readonly [OWN_MANAGER] = true;
+
+  /** The active context, in which an open synchronous slice counts as the span. */
+  active(): Context {
+    const slice = activeSlice();
+    return slice === undefined ? ownContext() : ownContext().setValue(SPAN_KEY, slice);
+  }
+
+  with<A extends unknown[], F extends (...args: A) => ReturnType<F>>(
+    context: Context,
+    work: F,
+    self?: ThisParameterType<F>,
+    ...args: A
+  ): ReturnType<F> {
+    return runInContext(context, () => work.apply(self, args), undefined);
+  }
+
+  bind<T>(context: Context, target: T): T {
+    if (typeof target === "function") return bindFunction(context, target as never);
+    bindEmitter(context, target);
+    return target;
+  }
+
+  enable(): this {
+    return this;
+  }
+
+  disable(): this {
+    return this;
+  }
+}

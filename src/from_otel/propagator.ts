@@ -1,0 +1,71 @@
+import { isUntraced, SPAN_KEY, spanIn } from "../context/context.ts";
+import { refOf } from "../context/span_ref.ts";
+import { fromCarrier } from "../context/w3c.ts";
+import { depart } from "../span/handoff.ts";
+import { api } from "./api.ts";
+
+const MAX_BAGGAGE_MEMBERS = 180;
+const MAX_BAGGAGE_CHARS = 8192;
+
+/** W3C Trace Context and W3C Baggage, which are OpenTelemetry's default propagators. */
+export class W3CPropagator implements api.TextMapPropagator {
+  fields(): string[] {
+    return ["traceparent", "tracestate", "baggage"];
+  }
+
+  inject(context: api.Context, carrier: unknown, setter: api.TextMapSetter): void {
+    if (isUntraced(context)) return;
+    const span = refOf(spanIn(context));
+    const headers = { ...span && depart(span), baggage: baggageHeader(context) };
+    for (const [name, value] of Object.entries(headers)) {
+      if (value) setter.set(carrier, name, value);
+    }
+  }
+
+  extract(context: api.Context, carrier: unknown, getter: api.TextMapGetter): api.Context {
+    const all = (name: string): string | undefined => {
+      const value = getter.get(carrier, name);
+      return Array.isArray(value) ? value.join(",") : value;
+    };
+    const parent = fromCarrier(all("traceparent"), all("tracestate")), baggage = all("baggage");
+    if (parent) context = context.setValue(SPAN_KEY, parent);
+    return typeof baggage === "string" ? withBaggage(context, baggage) : context;
+  }
+}
+
+function baggageHeader(context: api.Context): string {
+  const entries =
+    api.propagation.getBaggage(context)?.getAllEntries().slice(0, MAX_BAGGAGE_MEMBERS) ?? [];
+  const encode = (text: string): string => encodeURIComponent(String(text).toWellFormed());
+  let header = "";
+  for (const [key, { value, metadata }] of entries) {
+    const properties = metadata && /^[ -+\--~]+$/.test(String(metadata)) ? `;${metadata}` : "";
+    const member = `${header && ","}${encode(key)}=${encode(value)}${properties}`;
+    if (header.length + member.length <= MAX_BAGGAGE_CHARS) header += member;
+  }
+  return header;
+}
+
+function withBaggage(context: api.Context, header: string): api.Context {
+  const entries = header.slice(0, MAX_BAGGAGE_CHARS).split(",", MAX_BAGGAGE_MEMBERS).flatMap(
+    (member) => {
+      const [, key, value, properties] = /^([^=;]+)=([^;]*)(?:;(.+))?$/.exec(member.trim()) ?? [];
+      try {
+        const metadata = properties ? api.baggageEntryMetadataFromString(properties) : undefined;
+        return key
+          ? [[decodeURIComponent(key.trim()), {
+            value: decodeURIComponent(value.trim()),
+            metadata,
+          }]]
+          : [];
+      } catch {
+        return [];
+      }
+    },
+  );
+  if (entries.length === 0) return context;
+  return api.propagation.setBaggage(
+    context,
+    api.propagation.createBaggage(Object.fromEntries(entries)),
+  );
+}

@@ -1,0 +1,152 @@
+import { findForeignManager } from "../context/context.ts";
+import {
+  DEFAULT_LIMITS,
+  envLimits,
+  envSampling,
+  isSdkDisabled,
+  type Sampling,
+  type SpanLimits,
+  withoutUndefined,
+} from "../context/environment.ts";
+import type { Sampler } from "../context/sampler.ts";
+import { SpanInfoFlag } from "../generated/subito.ts";
+import { denoTraces } from "../platform/deno_internals.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
+import { SpanSource } from "../span/source.ts";
+import { registerSampler } from "../track_event/sessions.ts";
+import { checkOptions, OBJECT, type Rule } from "../platform/options.ts";
+import { tracePoints } from "../category/category.ts";
+import { api } from "./api.ts";
+import { SubitoContextManager } from "./context_manager.ts";
+import { W3CPropagator } from "./propagator.ts";
+import { SubitoTracer } from "./tracer.ts";
+
+// OpenTelemetry documents these.
+/** @ignore */
+type ContextManager = api.ContextManager;
+/** @ignore */
+type TextMapPropagator = api.TextMapPropagator;
+/** @ignore */
+type TracerProvider = api.TracerProvider;
+/** @ignore */
+type TracerOptions = api.TracerOptions;
+/** @ignore */
+type Tracer = api.Tracer;
+
+/** Options for a {@linkcode SubitoTracerProvider}. */
+export interface TracerProviderOptions {
+  /**
+   * Any sampler of OpenTelemetry's SDK, or the share of new traces to sample while other spans follow
+   * their parent. The default is OTEL_TRACES_SAMPLER, and then 1. Once the provider is registered, it
+   * also decides for slices, `span()` and HTTP spans.
+   */
+  sampler?: Sampler | number;
+  /** The defaults are the OTEL_*_LIMIT variables, and then the SDK's. */
+  spanLimits?: SpanLimits;
+}
+
+/** Options for {@linkcode SubitoTracerProvider.register}. `null` leaves that part unregistered. */
+export interface RegisterOptions {
+  /** The default is one on AsyncLocalStorage, which also knows Subito's slices and spans. */
+  contextManager?: ContextManager | null;
+  /** The default is W3C Trace Context with W3C Baggage. */
+  propagator?: TextMapPropagator | null;
+}
+
+const MAX_TRACERS = 1024;
+const LIMIT: Rule = ["a number from 0 up", (limit) => typeof limit === "number" && limit >= 0];
+
+/**
+ * OpenTelemetry's tracing API on Subito's fast path. Its spans go to the running sessions: to their
+ * traces, and through their interceptors to a backend. Each tracer's name is a category.
+ *
+ * @example
+ * ```ts
+ * import { startTracing } from "../../mod.ts";
+ * import { SubitoTracerProvider } from "../otel/mod.ts";
+ *
+ * const provider = new SubitoTracerProvider();
+ * provider.register();
+ * await using session = await startTracing();
+ * provider.getTracer("shop").startActiveSpan("checkout", (span) => span.end());
+ * ```
+ */
+export class SubitoTracerProvider implements TracerProvider {
+  readonly #sampler: Sampler | Sampling | undefined;
+  readonly #defaultSampler: Sampling = envSampling();
+  /** Apps ask for a tracer on each request, and each new one would be described to the service. */
+  readonly #tracers = new BoundedMap<string, Tracer>(MAX_TRACERS);
+  readonly #limits: Required<SpanLimits>;
+  readonly #isDisabled = isSdkDisabled();
+
+  /**
+   * Makes a provider.
+   *
+   * @throws {TypeError} If an option is invalid.
+   */
+  constructor(options: TracerProviderOptions = {}) {
+    const action = "make a tracer provider";
+    checkOptions(action, options, {
+      sampler: [
+        "a Sampler or a number from 0 to 1",
+        (it) =>
+          typeof it === "number"
+            ? it >= 0 && it <= 1
+            : typeof (it as Sampler)?.shouldSample === "function",
+      ],
+      spanLimits: OBJECT,
+    });
+    const { sampler, spanLimits = {} } = options;
+    const rules = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, LIMIT]));
+    checkOptions(action, spanLimits, rules as Record<keyof SpanLimits, Rule>, "spanLimits.");
+    this.#sampler = typeof sampler === "number" ? { ratio: sampler, parentBased: true } : sampler;
+    const limits = { ...DEFAULT_LIMITS, ...envLimits(), ...withoutUndefined(spanLimits) };
+    // As in the SDK, a length limit of 0 is none.
+    this.#limits = {
+      ...limits,
+      attributeValueLengthLimit: limits.attributeValueLengthLimit || Infinity,
+    };
+  }
+
+  /** Returns a tracer, whose spans have `name` as their category and instrumentation scope. */
+  getTracer(name: string, version?: string, options?: TracerOptions): Tracer {
+    const schemaUrl = options?.schemaUrl;
+    const key = version || schemaUrl ? `${name}\0${version}\0${schemaUrl}` : name;
+    const known = this.#tracers.get(key);
+    if (known) return known;
+    const text = (value: unknown): string | undefined => value ? String(value) : undefined;
+    const source = this.#isDisabled ? undefined : new SpanSource(
+      tracePoints(name || "unknown"),
+      this.#limits,
+      SpanInfoFlag.OTEL_API,
+      text(version),
+      text(schemaUrl),
+    );
+    return this.#tracers.set(key, new SubitoTracer(source, this.#sampler, this.#defaultSampler));
+  }
+
+  /**
+   * Makes this the global provider, with a context manager and a propagator where there is none.
+   *
+   * @returns `false` if another provider is registered, as Deno's is under OTEL_DENO=true. Tracers
+   *   from {@linkcode SubitoTracerProvider.getTracer} work all the same, and join its traces.
+   */
+  register(
+    { contextManager = new SubitoContextManager(), propagator = new W3CPropagator() }:
+      RegisterOptions = {},
+  ): boolean {
+    if (contextManager && !findForeignManager()) {
+      api.context.setGlobalContextManager(contextManager.enable());
+    }
+    if (propagator && api.propagation.fields().length === 0) {
+      api.propagation.setGlobalPropagator(propagator);
+    }
+    findForeignManager();
+    const isRegistered = api.trace.setGlobalTracerProvider(this);
+    // Under OTEL_DENO no provider can be registered, but this one is still the app's choice.
+    if (this.#sampler !== undefined && (isRegistered || denoTraces())) {
+      registerSampler(this.#sampler);
+    }
+    return isRegistered;
+  }
+}

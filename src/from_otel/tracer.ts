@@ -1,0 +1,86 @@
+import {
+  activeContext,
+  type Context,
+  findForeignManager,
+  isUntraced,
+  runInContext,
+  SPAN_KEY,
+  spanIn,
+} from "../context/context.ts";
+import type { Sampling } from "../context/environment.ts";
+import { DROP, sample, type Sampler, samplers } from "../context/sampler.ts";
+import { NO_SPAN, refOf, SpanRef } from "../context/span_ref.ts";
+import { traceTimeOf, unixNanosOf } from "../context/span_time.ts";
+import type { SpanSource } from "../span/source.ts";
+import { Span, type StartExtras } from "../span/span.ts";
+import { currentParent } from "../track_event/recorder.ts";
+import { api } from "./api.ts";
+
+const NO_OPTIONS: api.SpanOptions = {};
+
+/** A tracer whose spans are written straight into shared memory. Its name is their category. */
+export class SubitoTracer implements api.Tracer {
+  readonly #source: SpanSource | undefined;
+  readonly #sampler: Sampler | Sampling | undefined;
+  readonly #defaultSampler: Sampling;
+
+  /**
+   * @param source `undefined` if the SDK is disabled.
+   * @param sampler The one that the provider was given. Else a registered provider's applies.
+   */
+  constructor(
+    source: SpanSource | undefined,
+    sampler: Sampler | Sampling | undefined,
+    defaultSampler: Sampling,
+  ) {
+    this.#source = source;
+    this.#sampler = sampler;
+    this.#defaultSampler = defaultSampler;
+  }
+
+  startSpan(name: string, options?: api.SpanOptions, context?: Context): api.Span {
+    options ??= NO_OPTIONS;
+    findForeignManager();
+    if (isUntraced(context ?? activeContext())) return NO_SPAN as api.Span;
+    const source = this.#source,
+      isOn = source !== undefined && source.category.currentSlots() !== 0;
+    const parent = options.root ? undefined : context ? refOf(spanIn(context)) : currentParent();
+    if (!isOn) return passThrough(parent) as api.Span;
+
+    const span = new Span(source, parent);
+    const sampler = this.#sampler ?? samplers.registered ?? this.#defaultSampler;
+    const { decision, attributes } = sample(sampler, span, parent, name, options, context);
+    if (decision === DROP) return span as api.Span;
+    span.kind = options.kind ?? 0;
+    const extras = options.startTime === undefined ? undefined : startingAt(options.startTime);
+    span.open(parent, name, options.attributes, extras);
+    if (attributes) span.setAttributes(attributes);
+    if (options.links) span.addLinks(options.links);
+    return span as api.Span;
+  }
+
+  startActiveSpan(name: string, second: unknown, third?: unknown, fourth?: unknown): never {
+    const work = (fourth ?? third ?? second) as (span: api.Span) => never;
+    const options = (work === second ? undefined : second) as api.SpanOptions | undefined;
+    const context = (fourth === undefined ? undefined : third) as Context | undefined;
+    const span = this.startSpan(name, options, context);
+    const inner = (context ?? activeContext()).setValue(SPAN_KEY, span);
+    return findForeignManager()
+      ? api.context.with(inner, work, undefined, span)
+      : runInContext(inner, work, span);
+  }
+}
+
+function startingAt(time: unknown): StartExtras {
+  const givenTime = unixNanosOf(time);
+  return { time: traceTimeOf(givenTime), givenTime };
+}
+
+/** A span that records nothing and stands for its parent, which ending it must not end. */
+function passThrough(parent: SpanRef | undefined): SpanRef {
+  if (parent === undefined) return NO_SPAN;
+  const span = new SpanRef();
+  span.joinTrace(parent);
+  [span.span0, span.span1, span.isRemote] = [parent.span0, parent.span1, parent.isRemote];
+  return span;
+}

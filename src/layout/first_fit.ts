@@ -1,0 +1,44 @@
+/**
+ * Slots that are each taken until some time, of which the lowest free one is wanted. Taking the
+ * lowest keeps a timeline only as high as its concurrency.
+ *
+ * It is a tree in an array, in which each node has the earliest time below it, and the leaves are
+ * the slots. So a search takes as many steps as the tree is high.
+ */
+export class FirstFit {
+  #times: number[] = [0, -Infinity];
+
+  get #leaves(): number {
+    return this.#times.length >> 1;
+  }
+
+  /** The lowest slot that is free at `time`. One that was never taken is always free. */
+  find(time: number): number {
+    if (this.#times[1] > time) this.#grow();
+    const times = this.#times, leaves = this.#leaves;
+    let node = 1;
+    while (node < leaves) node = times[2 * node] <= time ? 2 * node : 2 * node + 1;
+    return node - leaves;
+  }
+
+  takeUntil(slot: number, time: number): void {
+    const times = this.#times;
+    let node = slot + this.#leaves;
+    times[node] = time;
+    for (node >>= 1; node > 0; node >>= 1) {
+      times[node] = Math.min(times[2 * node], times[2 * node + 1]);
+    }
+  }
+
+  copy(): FirstFit {
+    const copy = new FirstFit();
+    copy.#times = this.#times.slice();
+    return copy;
+  }
+
+  #grow(): void {
+    const old = this.#times, leaves = this.#leaves;
+    this.#times = new Array(4 * leaves).fill(-Infinity);
+    for (let slot = 0; slot < leaves; slot++) this.takeUntil(slot, old[leaves + slot]);
+  }
+}

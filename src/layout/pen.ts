@@ -1,0 +1,162 @@
+import { InternedState } from "../data_source/interned.ts";
+import { MAX_STATE_ENTRIES } from "../data_source/sequence.ts";
+import { PacketBuilder } from "../format/framing.ts";
+import type { RunThread } from "../format/span_run.ts";
+import {
+  BuiltinClock,
+  ExtensionDescriptor,
+  InternedData,
+  TracePacket,
+  TracePacketSequenceFlags,
+  TrackDescriptor,
+  TrackDescriptorChildTracksOrdering,
+  TrackEvent,
+} from "../generated/trace.ts";
+import type { HeapWriter } from "../protozero/heap_writer.ts";
+import { MAX_INTERNED_CHARS } from "../track_event/event_encoder.ts";
+import { spanInfoSchema } from "../track_event/span_info.ts";
+import type { Group, Lane } from "./places.ts";
+
+/** Who a timeline is for. */
+export interface Style {
+  /** For Perfetto UI: with places, arrows and colours. Otherwise it has only the app's events. */
+  readonly isDecorated: boolean;
+  /** Whether HTTP spans are named after what they asked for. */
+  readonly hasLabels: boolean;
+}
+
+export const FOR_PERFETTO: Style = { isDecorated: true, hasLabels: true };
+
+/** Perfetto UI sorts a process's tracks by name. This mark comes after all letters. */
+const GROUP_PREFIX = "» Requests of ";
+/** The name of all lanes where there are no places. */
+const PLAIN_LANE = "async";
+
+const { SEQ_INCREMENTAL_STATE_CLEARED, SEQ_NEEDS_INCREMENTAL_STATE } = TracePacketSequenceFlags;
+const decoder = new TextDecoder("latin1");
+
+/** Writes the packets of one sequence in the service, with their interned names and their tracks. */
+export class Pen {
+  /** Set where the trace's clock is not the reader's, so that times go by the wall clock. */
+  wallOffset: bigint | undefined;
+  #out = new PacketBuilder();
+  #packet!: HeapWriter;
+  readonly #interned = new InternedState();
+  /** The lanes, groups, threads and other packets that the trace has. */
+  readonly #described = new Set<unknown>();
+  #isCleared = true;
+
+  constructor(readonly sequenceId: number, readonly style: Style) {}
+
+  /** The size of the packets that are still to be taken. */
+  get size(): number {
+    return this.#out.size;
+  }
+
+  /** The packets since the last call. */
+  take(): Uint8Array {
+    const packets = this.#out.finish();
+    if (packets.length > 0) this.#out = new PacketBuilder(packets.length);
+    return packets;
+  }
+
+  /** Makes the next packets stand alone, because earlier ones may be lost. */
+  startOver(): void {
+    this.#described.clear();
+    this.clearInterned();
+  }
+
+  clearInterned(): void {
+    this.#interned.clear();
+    this.#isCleared = true;
+  }
+
+  /** Writes the fields of a packet that needs no state, unless the trace has them. */
+  describeOnce(fields: Uint8Array): void {
+    if (this.#isNew(decoder.decode(fields))) this.#newPacket().raw(fields);
+  }
+
+  describeThread(thread: RunThread): void {
+    if (!this.#isNew(thread)) return;
+    for (const descriptor of thread.descriptors) this.#newPacket().raw(descriptor);
+    if (!this.#isNew(spanInfoSchema)) return;
+    this.#newPacket().begin(TracePacket.extensionDescriptor)
+      .bytes(ExtensionDescriptor.extensionSet, spanInfoSchema());
+  }
+
+  /** Starts a TrackEvent, and returns the writer for its further fields. */
+  open(type: number, time: number, lane: Lane): HeapWriter {
+    if (this.#interned.size > MAX_STATE_ENTRIES) this.clearInterned();
+    if (this.#described.size > MAX_STATE_ENTRIES) this.#described.clear();
+    if (lane.place !== undefined && this.#isNew(lane)) this.#describeLane(lane);
+    const out = this.#packet = this.#newPacket(), { wallOffset } = this;
+    const cleared = this.#isCleared ? SEQ_INCREMENTAL_STATE_CLEARED : 0;
+    this.#isCleared = false;
+    out.int(TracePacket.sequenceFlags, SEQ_NEEDS_INCREMENTAL_STATE | cleared);
+    if (wallOffset === undefined) {
+      out.int(TracePacket.timestamp, time);
+    } else {
+      out.int(TracePacket.timestamp, BigInt(time) + wallOffset)
+        .int(TracePacket.timestampClockId, BuiltinClock.BUILTIN_CLOCK_REALTIME);
+    }
+    return out.begin(TracePacket.trackEvent)
+      .int(TrackEvent.type, type)
+      .int(TrackEvent.trackUuid, lane.uuid);
+  }
+
+  /** Gives the open event its name and its category. */
+  label(name: string, category: string): void {
+    const out = this.#packet, interned = this.#interned;
+    out.int(TrackEvent.categoryIids, interned.internName(InternedData.eventCategories, category));
+    if (name.length > MAX_INTERNED_CHARS) out.string(TrackEvent.name, name);
+    else out.int(TrackEvent.nameIid, interned.internName(InternedData.eventNames, name));
+  }
+
+  /** The id of an argument's key, for the open event. */
+  keyId(key: string): number {
+    return this.#interned.internName(InternedData.debugAnnotationNames, key);
+  }
+
+  /**
+   * Ends the field of the packet that is open, and then the packet.
+   *
+   * @param entries Fields of InternedData that are the app's own.
+   */
+  close(entries?: Uint8Array): void {
+    const { newEntries } = this.#interned, out = this.#packet.end();
+    if (newEntries.at === 0 && entries === undefined) return;
+    out.begin(TracePacket.internedData).raw(newEntries.contents());
+    if (entries !== undefined) out.raw(entries);
+    newEntries.clear();
+  }
+
+  #newPacket(): HeapWriter {
+    return this.#out.packet(this.sequenceId);
+  }
+
+  #isNew(thing: unknown): boolean {
+    const known = this.#described.size;
+    return this.#described.add(thing).size > known;
+  }
+
+  #describeLane({ uuid, place }: Lane): void {
+    const { group, number } = place!;
+    this.describeThread(group.thread);
+    if (!this.style.isDecorated) return void this.#describe(uuid, group.thread.uuid, PLAIN_LANE);
+    if (this.#isNew(group)) this.#describeGroup(group);
+    this.#describe(uuid, group.uuid, `request ${number}`)
+      .int(TrackDescriptor.siblingOrderRank, number);
+  }
+
+  #describeGroup({ uuid, thread }: Group): void {
+    this.#describe(uuid, thread.uuid, GROUP_PREFIX + thread.name)
+      .int(TrackDescriptor.childOrdering, TrackDescriptorChildTracksOrdering.EXPLICIT);
+  }
+
+  #describe(uuid: number, parent: number, name: string): HeapWriter {
+    return this.#newPacket().begin(TracePacket.trackDescriptor)
+      .int(TrackDescriptor.uuid, uuid)
+      .int(TrackDescriptor.parentUuid, parent)
+      .string(TrackDescriptor.name, name);
+  }
+}

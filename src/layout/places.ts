@@ -1,0 +1,79 @@
+/**
+ * Where spans go on a timeline.
+ *
+ * ```text
+ * » Requests of main      the group of a thread
+ *     request 1           a place: one request at a time, on lanes that Perfetto shows as one track
+ *     request 2
+ * ```
+ *
+ * Slices on a track must nest, and async spans need not. So a place has as many tracks, its lanes,
+ * as its request needs. They share the place's name, which makes Perfetto stack them.
+ *
+ * @module
+ */
+
+import type { RunThread } from "../format/span_run.ts";
+import { FirstFit } from "./first_fit.ts";
+
+/** With this many requests at once, the oldest place gets a new name and starts over. */
+const MAX_PLACES = 1 << 16;
+
+/** A track for spans that nest. */
+export interface Lane {
+  readonly uuid: number;
+  /** Without one it needs no descriptor, as it is the app's own track or already has one. */
+  readonly place?: Place;
+  readonly index?: number;
+}
+
+export class Place {
+  readonly lanes: Lane[] = [];
+  /** Until when each lane is taken. */
+  taken: FirstFit = new FirstFit();
+  /** The latest request to have had it. */
+  tenant: object | undefined;
+
+  constructor(readonly group: Group, readonly slot: number, readonly number: number) {}
+
+  lane(index: number): Lane {
+    return this.lanes[index] ??= { uuid: this.group.newUuid(), place: this, index };
+  }
+}
+
+/** The places of one thread. */
+export class Group {
+  readonly uuid: number;
+  readonly #places: Place[] = [];
+  readonly #taken = new FirstFit();
+  #made = 0;
+
+  constructor(public thread: RunThread, readonly newUuid: () => number) {
+    this.uuid = newUuid();
+  }
+
+  /** Gives a request the first place that is free from its start. */
+  take(tenant: object, start: number, end: number): Place {
+    let slot = this.#taken.find(start);
+    if (slot === MAX_PLACES) {
+      slot = this.#made % MAX_PLACES;
+      this.abandon(this.#places[slot]);
+    }
+    const place = this.#places[slot] ??= new Place(this, slot, ++this.#made);
+    place.tenant = tenant;
+    this.hold(place, end);
+    return place;
+  }
+
+  /** Says until when a place's tenant needs it. */
+  hold(place: Place, until: number): void {
+    if (this.#places[place.slot] === place) this.#taken.takeUntil(place.slot, until);
+  }
+
+  /** Leaves a place to its tenant for good. Its slot gets a new one. */
+  abandon(place: Place): void {
+    if (this.#places[place.slot] !== place) return;
+    this.hold(place, -Infinity);
+    this.#places[place.slot] = undefined!;
+  }
+}

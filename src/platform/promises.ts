@@ -1,0 +1,8 @@
+/**
+ * Handles the rejection of `value`, if that is a promise. It is for what the app's code gives only
+ * because it is traced: untraced, that promise would not exist to end the process.
+ */
+export function onRejection(value: unknown, handle: (error: unknown) => void = () => {}): void {
+  // Any other thenable is left alone, since calling its `then` may be what starts its work.
+  if (value instanceof Promise) Promise.prototype.then.call(value, undefined, handle);
+}

@@ -1,0 +1,31 @@
+import { DEFAULT_LIMITS, type SpanLimits } from "../context/environment.ts";
+import type { CategoryState } from "../track_event/sessions.ts";
+
+/** What the spans of one tracer have in common, or those of Subito's own API in one category. */
+export class SpanSource {
+  /** The generation of the sequence in which `id` stands for it. */
+  writtenIn = -1;
+  id = 0;
+
+  /** @param flags Bits of SpanInfo's flags that say where the spans come from. */
+  constructor(
+    readonly category: CategoryState,
+    readonly limits: Required<SpanLimits>,
+    readonly flags: number,
+    readonly version?: string,
+    readonly schemaUrl?: string,
+  ) {}
+}
+
+const OWN_LIMITS = { ...DEFAULT_LIMITS, attributeCountLimit: 1024 };
+const ownSources = new WeakMap<CategoryState, SpanSource>();
+
+/** The source of the spans that Subito's own API and instrumentation make in a category. */
+export function ownSourceOf(category: CategoryState): SpanSource {
+  let source = ownSources.get(category);
+  if (source === undefined) {
+    source = new SpanSource(category, OWN_LIMITS, 0);
+    ownSources.set(category, source);
+  }
+  return source;
+}

@@ -1,0 +1,287 @@
+import * as clock from "../clock/clock.ts";
+import { type Link, RecordingSpan } from "../context/recording_span.ts";
+import { SpanRef } from "../context/span_ref.ts";
+import { type TimeInput, traceTimeOf, unixNanosOf } from "../context/span_time.ts";
+import { ERROR_ARGUMENT } from "../format/conventions.ts";
+import * as records from "../format/span_records.ts";
+import { Span as SpanFields, SpanLink, Status, StatusCode } from "../generated/otlp.ts";
+import { SpanExtras } from "../generated/subito.ts";
+import { messageOf } from "../platform/text.ts";
+import { Draft, type EventOptions } from "../track_event/draft.ts";
+import * as sessions from "../track_event/sessions.ts";
+import { SliceSpan } from "../track_event/slice_span.ts";
+import * as factStack from "./fact.ts";
+import type { Fact } from "./fact.ts";
+import { encodeOptions } from "./options.ts";
+import type { SpanSource } from "./source.ts";
+import { SpanWriter } from "./span_writer.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { now } = clock;
+const { RecordKind, SpanFlag } = records;
+const { firstSequenceIn, recording, sequences } = sessions;
+const { facts, takeFact } = factStack;
+
+/** What few spans start with. */
+export interface StartExtras {
+  /** By the rules of a trace point. */
+  readonly args?: unknown;
+  readonly options?: EventOptions;
+  /** When it started on the trace clock, if not now, and the same moment as the caller gave it. */
+  readonly time?: number;
+  readonly givenTime?: bigint;
+}
+
+/** The calls that `#record` tells apart, beyond the kinds of record. */
+const SET_ATTRIBUTE = -1, SET_ATTRIBUTES = -2, SET_ARGUMENT = -3, RENAME = -4, THROW = -5;
+
+let spanCount = 0;
+
+/**
+ * An async span, with the methods of Subito's API and of OpenTelemetry's. It keeps almost nothing:
+ * each call becomes a record at once, and the service puts the span together. No call throws.
+ */
+export class Span extends RecordingSpan {
+  readonly source: SpanSource;
+  /** Names it in this thread's records. */
+  readonly serial: number;
+  kind = 0;
+  /** The slots of the sessions that have lost its start. */
+  #lost = 0;
+  /** Sequences made after this one never saw the start, and get none of its records. */
+  #sequenceSerial = 0;
+  /** The objects given to `set`, which are read when it ends. */
+  #lateValues: Map<string, unknown> | undefined;
+
+  /** Makes a span with its ids. It records nothing until it is opened. */
+  constructor(source: SpanSource, parent: SpanRef | undefined) {
+    super();
+    this.source = source;
+    this.serial = ++spanCount | 0;
+    this.flags = source.flags;
+    this.descendFrom(parent, -spanCount);
+  }
+
+  override isRecording(): boolean {
+    return (this.slots | this.#lost) !== 0;
+  }
+
+  /** Records the start. The caller has checked that its category is on. */
+  open(parent: SpanRef | undefined, name: string, attributes: unknown, extras?: StartExtras): void {
+    const level = facts.inUse, { category, limits } = this.source;
+    let pending = category.slots;
+    this.#sequenceSerial = recording.serial;
+    try {
+      const fact = takeFact(RecordKind.START);
+      fact.time = now();
+      fact.name = typeof name === "string" ? name : messageOf(name);
+      fact.other = parent;
+      if (parent instanceof SliceSpan) this.flags |= SpanFlag.UNDER_SLICE;
+      fact.addAttributes(attributes, limits.attributeCountLimit, limits.attributeValueLengthLimit);
+      if (this.traceState) fact.push(SpanFields.traceState, this.traceState.serialize());
+      const options = extras === undefined ? undefined : applyExtras(fact, extras);
+      for (const given = fact.length; pending !== 0; pending &= pending - 1) {
+        if (extras !== undefined) this.#addForSession(fact, given, extras.args, options, pending);
+        const sequence = firstSequenceIn(pending), bit = pending & -pending;
+        if (sequence !== undefined && SpanWriter.of(sequence).write(this, fact)) this.slots |= bit;
+        else this.#lost |= bit;
+      }
+      fact.release();
+    } catch {
+      // The stack has overflowed, or an option was hostile. Any call might overflow again, so this
+      // makes none.
+      this.#lost |= pending;
+      for (let slot = 0; slot < sequences.length; slot++) {
+        const records = (pending >> slot & 1) === 0 ? undefined : sequences[slot]?.records;
+        if (records === undefined) continue;
+        records.torn ||= records.busy;
+        records.busy = false;
+        records.generation = 0;
+        records.missedEvents++;
+      }
+    }
+    facts.inUse = level;
+  }
+
+  /** Adds what the app's functions give, since those are called once for each session. */
+  #addForSession(
+    fact: Fact,
+    given: number,
+    args: unknown,
+    options: Draft | undefined,
+    pending: number,
+  ): void {
+    const isFirst = (this.slots | this.#lost) === 0;
+    if (!isFirst && typeof args !== "function" && options?.fields === undefined) return;
+    fact.length = given;
+    if (args !== undefined) fact.addArguments(args);
+    const runtime = firstSequenceIn(pending)?.instance.runtime;
+    const encoded = options && runtime && encodeOptions(options, runtime);
+    if (encoded === undefined) return;
+    fact.push(SpanExtras.options, encoded);
+    this.flags |= SpanFlag.HAS_OPTIONS | SpanFlag.NEEDS_MAPPING;
+  }
+
+  override set(key: string, value: unknown): this {
+    if (this.slots === 0) return this;
+    if (typeof key !== "string") key = messageOf(key);
+    const late = this.#lateValues, isObject = typeof value === "object" && value !== null;
+    if (isObject && (late?.size ?? 0) < this.source.limits.attributeCountLimit) {
+      (this.#lateValues ??= new Map()).set(key, value);
+    } else {
+      late?.delete(key);
+      this.#record(SET_ARGUMENT, key, value);
+    }
+    return this;
+  }
+
+  override setAttribute(key: string, value: unknown): this {
+    this.#lateValues?.delete(key);
+    if (this.slots !== 0) this.#record(SET_ATTRIBUTE, key, value);
+    return this;
+  }
+
+  override setAttributes(attributes: object): this {
+    if (this.slots !== 0) this.#record(SET_ATTRIBUTES, "", attributes);
+    return this;
+  }
+
+  protected override recordEvent(name: string, attributes: unknown, givenTime?: bigint): void {
+    if (this.isRecording()) this.#record(RecordKind.EVENT, name, attributes, givenTime);
+  }
+
+  override addLink(link: Link): this {
+    if (this.slots !== 0 && link?.context) this.#record(RecordKind.LINK, "", link);
+    return this;
+  }
+
+  override updateName(name: string): this {
+    if (this.slots !== 0) this.#record(RENAME, name, undefined);
+    return this;
+  }
+
+  /** Notes what the span's work threw. */
+  fail(error: unknown): void {
+    this.statusCode = StatusCode.ERROR;
+    if (this.slots !== 0) this.#record(THROW, ERROR_ARGUMENT, error);
+  }
+
+  override end(time?: TimeInput): void {
+    if (time === undefined) return this.close();
+    const givenTime = unixNanosOf(time);
+    this.close(traceTimeOf(givenTime), givenTime);
+  }
+
+  /** Records the end, once. The times are as in {@linkcode StartExtras}. */
+  close(time?: number, givenTime?: bigint): void {
+    if (!this.isRecording()) return;
+    const late = this.#lateValues;
+    this.#lateValues = undefined;
+    if (late) { for (const [key, value] of late) this.#record(SET_ARGUMENT, key, value); }
+    this.#record(RecordKind.END, "", time, givenTime);
+    this.slots = this.#lost = 0;
+  }
+
+  /** Sends any later fact to the sessions that have the start. */
+  #record(call: number, name: string, value: unknown, givenTime?: bigint): void {
+    const level = facts.inUse;
+    let pending = this.slots;
+    try {
+      const fact = takeFact(call < 0 ? RecordKind.UPDATE : call);
+      fact.givenTime = givenTime;
+      if (call === RecordKind.END) this.#fillEnd(fact, value as number | undefined);
+      else this.#fill(fact, call, name, value);
+      this.source.category.currentSlots();
+      if (this.#sequenceSerial !== recording.serial) this.#forgetEndedSessions();
+      if (this.#lost !== 0 && (call === RecordKind.END || call === RecordKind.EVENT)) this.#lose();
+      for (pending = this.slots; pending !== 0; pending &= pending - 1) {
+        const sequence = firstSequenceIn(pending);
+        if (sequence !== undefined) SpanWriter.of(sequence).write(this, fact);
+      }
+      fact.release();
+    } catch {
+      // As in `open`, this makes no call.
+      for (let slot = 0; slot < sequences.length; slot++) {
+        const records = (pending >> slot & 1) === 0 ? undefined : sequences[slot]?.records;
+        const ends = (records?.recordWriter as SpanWriter | undefined)?.missedEnds;
+        if (records === undefined || ends === undefined) continue;
+        if (call === RecordKind.END) ends[ends.length] = this;
+        records.torn ||= records.busy;
+        records.busy = false;
+        records.generation = 0;
+        records.missedEvents++;
+      }
+    }
+    facts.inUse = level;
+  }
+
+  #fillEnd(fact: Fact, time: number | undefined): void {
+    fact.time = time ?? now();
+    if (this.statusMessage !== undefined) fact.push(Status.message, this.statusMessage);
+  }
+
+  #fill(fact: Fact, call: number, name: string, value: unknown): void {
+    const { limits } = this.source, lengthLimit = limits.attributeValueLengthLimit;
+    switch (call) {
+      case SET_ATTRIBUTE:
+        fact.addAttribute(name, value, lengthLimit);
+        break;
+      case SET_ATTRIBUTES:
+        // Only the service knows which keys are new, so it applies the limit.
+        fact.addAttributes(value, Infinity, lengthLimit);
+        break;
+      case SET_ARGUMENT:
+        fact.addArgument(name, value);
+        break;
+      case THROW:
+        fact.push(SpanExtras.thrown, fact.annotationOf(name, value));
+        this.flags |= SpanFlag.NEEDS_MAPPING;
+        break;
+      case RENAME:
+        fact.name = messageOf(name);
+        break;
+      case RecordKind.EVENT:
+        fact.time = now();
+        fact.name = typeof name === "string" ? name : messageOf(name);
+        fact.addAttributes(value, limits.attributePerEventCountLimit, lengthLimit);
+        break;
+      case RecordKind.LINK: {
+        const { context, attributes } = value as Link;
+        fact.other = SpanRef.from(context) ?? new SpanRef();
+        fact.addAttributes(attributes, limits.attributePerLinkCountLimit, lengthLimit);
+        if (fact.other.traceState) {
+          fact.push(SpanLink.traceState, fact.other.traceState.serialize());
+        }
+      }
+    }
+  }
+
+  /** A slot that a later session has taken over is no longer this span's. */
+  #forgetEndedSessions(): void {
+    for (const [slot, serial] of recording.serials.entries()) {
+      if (!(serial > this.#sequenceSerial)) continue;
+      this.slots &= ~(1 << slot);
+      this.#lost &= ~(1 << slot);
+    }
+    this.#sequenceSerial = recording.serial;
+  }
+
+  /** Counts an event as lost where the start was. */
+  #lose(): void {
+    for (let lost = this.#lost; lost !== 0; lost &= lost - 1) {
+      firstSequenceIn(lost)?.records.lose(1);
+    }
+  }
+}
+
+/** Sets the time of a start, and returns its options if it has any. */
+function applyExtras(fact: Fact, { options, time, givenTime }: StartExtras): Draft | undefined {
+  const draft = options === undefined || options === null ? undefined : new Draft();
+  draft?.applyOptions(options!);
+  fact.dynamicName = draft?.dynamicName ?? false;
+  fact.givenTime = givenTime;
+  if (draft?.explicitTime) time = draft.time;
+  fact.explicitTime = time !== undefined;
+  if (time !== undefined) fact.time = time;
+  return draft;
+}

@@ -1,0 +1,207 @@
+import { now } from "../clock/clock.ts";
+import * as records from "../format/span_records.ts";
+import { SpanExtras, SpanInfoFlag, SpanScope, SpanThread } from "../generated/subito.ts";
+import { HeapWriter } from "../protozero/heap_writer.ts";
+import type { TraceWriter } from "../shared_memory/trace_writer.ts";
+import { FILTERED_NAME } from "../track_event/event_encoder.ts";
+import type { EventSequence, RecordWriter } from "../track_event/event_sequence.ts";
+import { processTrack, THREAD_TRACK, type TrackNode } from "../track_event/track.ts";
+import { sharedNameOf, writeTrackDescriptor } from "../track_event/track_descriptor.ts";
+import { Fact } from "./fact.ts";
+import { ItemWriter } from "./item_writer.ts";
+import type { SpanSource } from "./source.ts";
+import type { Span } from "./span.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { EndAt, EventAt, LinkAt, RECORD_HEADER_BYTES, RecordKind, SERIAL_AT, StartAt, UpdateAt } =
+  records;
+
+const MAX_SCOPES = 4096;
+/** So many facts wait for a gap to end. Ends do not count, as there are no more than open spans. */
+const MAX_OWED_FACTS = 10_000;
+
+/**
+ * Writes one thread's span records for one session. What it has to drop about a span that has
+ * started is written after the gap, so that the span does not stay open for ever.
+ */
+export class SpanWriter implements RecordWriter {
+  /** Spans whose end a stack overflow kept from this writer. */
+  readonly missedEnds: Span[] = [];
+  readonly #sequence: EventSequence;
+  readonly #items = new ItemWriter();
+  readonly #scopes = new Map<SpanSource, number>();
+  readonly #owed: { span: Span; fact: Fact }[] = [];
+  #hasThread = false;
+
+  constructor(sequence: EventSequence) {
+    this.#sequence = sequence;
+  }
+
+  /** The writer for a session's sequence, made when that gets its first span. */
+  static of({ records }: EventSequence): SpanWriter {
+    return (records.recordWriter ??= new SpanWriter(records)) as SpanWriter;
+  }
+
+  get owes(): boolean {
+    return this.#owed.length + this.missedEnds.length > 0;
+  }
+
+  /** Records a fact, and returns whether it arrived. */
+  write(span: Span, fact: Fact): boolean {
+    const sequence = this.#sequence;
+    if (!sequence.busy) {
+      sequence.busy = true;
+      if (this.#items.isFull || this.#scopes.size === MAX_SCOPES) sequence.generation = 0;
+      const isReady = sequence.prepare();
+      if (isReady) this.#encode(span, fact);
+      sequence.busy = false;
+      if (isReady && sequence.arrived()) return true;
+    }
+    sequence.lose(1);
+    const isOwed = fact.kind === RecordKind.END ||
+      (fact.kind !== RecordKind.START && this.#owed.length < MAX_OWED_FACTS);
+    if (isOwed) {
+      this.#owed.push({ span, fact: fact.copy() });
+      // Later facts must not overtake it.
+      sequence.generation = 0;
+    }
+    return false;
+  }
+
+  onReset(): void {
+    this.#items.clear();
+    this.#scopes.clear();
+    this.#hasThread = false;
+    for (const span of this.missedEnds.splice(0)) {
+      const fact = new Fact().reset(RecordKind.END);
+      fact.time = now();
+      this.#owed.push({ span, fact });
+    }
+    let written = 0;
+    for (const { span, fact } of this.#owed) {
+      this.#encode(span, fact);
+      if (this.#sequence.writer.dropping) break;
+      written++;
+    }
+    this.#owed.splice(0, written);
+    if (written > 0) this.#sequence.lose(-written);
+  }
+
+  #encode(span: Span, fact: Fact): void {
+    const sequence = this.#sequence, { kind } = fact, items = this.#items;
+    if (!this.#hasThread) this.#writeThread(span, fact);
+    const scope = kind === RecordKind.START ? this.#scopeOf(span.source) : 0;
+    const out = sequence.startRecord(kind);
+    out.view.setInt32(out.at + SERIAL_AT, span.serial, true);
+    if (kind === RecordKind.START) putStart(out, span, fact, scope);
+    else if (kind === RecordKind.END) putEnd(out, span, fact);
+    else if (kind === RecordKind.UPDATE) out.at += UpdateAt.items;
+    else if (kind === RecordKind.EVENT) putEvent(out, fact);
+    else putLink(out, fact);
+
+    const { name, keys, values, length } = fact, { config } = sequence;
+    if (name !== undefined) {
+      const isFiltered = fact.dynamicName && config.filterDynamicEventNames;
+      items.name(out, isFiltered ? FILTERED_NAME : name, fact.dynamicName);
+    }
+    if (fact.givenTime !== undefined) items.givenTime(out, fact.givenTime);
+    const hidesValues = config.filterDebugAnnotations === true;
+    for (let i = 0; i < length; i++) {
+      const key = keys[i];
+      if (typeof key === "string") {
+        if (!hidesValues) items.attribute(out, key, values[i]);
+      } else if (!hidesValues || key !== SpanExtras.thrown) {
+        items.field(out, key, values[i] as string | Uint8Array);
+      }
+    }
+    out.finishTracePacket();
+  }
+
+  #scopeOf(source: SpanSource): number {
+    const { generation } = this.#sequence;
+    if (source.writtenIn !== generation) {
+      source.id = this.#scopes.get(source) ?? this.#writeScope(source);
+      source.writtenIn = generation;
+    }
+    return source.id;
+  }
+
+  #writeScope(source: SpanSource): number {
+    const { category, limits, version, schemaUrl } = source, scope = new HeapWriter();
+    scope.string(SpanScope.name, category.name)
+      .double(SpanScope.attributeLimit, limits.attributeCountLimit)
+      .double(SpanScope.eventLimit, limits.eventCountLimit)
+      .double(SpanScope.linkLimit, limits.linkCountLimit);
+    if (version) scope.string(SpanScope.version, version);
+    if (schemaUrl) scope.string(SpanScope.schemaUrl, schemaUrl);
+    this.#writeMessage(RecordKind.SCOPE, scope);
+    this.#scopes.set(source, this.#scopes.size);
+    return this.#scopes.size - 1;
+  }
+
+  /** Writes the record that starts the tables over, before `fact`. */
+  #writeThread(span: Span, fact: Fact): void {
+    const { runtime } = this.#sequence.instance, process = processTrack() as TrackNode;
+    const processName = sharedNameOf(process, runtime) ?? runtime.control.handle.processName;
+    const thread = new HeapWriter()
+      .int(SpanThread.trackUuid, THREAD_TRACK.uuid)
+      .int(SpanThread.tid, runtime.tid)
+      .string(SpanThread.name, sharedNameOf(THREAD_TRACK, runtime) ?? runtime.threadName)
+      .int(SpanThread.pid, Deno.pid)
+      .string(SpanThread.processName, processName);
+    for (const track of [process, THREAD_TRACK]) {
+      writeTrackDescriptor(thread.begin(SpanThread.descriptors), track, runtime);
+      thread.end();
+    }
+    this.#writeMessage(RecordKind.THREAD, thread);
+    this.#hasThread = true;
+    // Setting a sequence up can take a millisecond, which is not the span's.
+    if (fact.kind === RecordKind.START && !fact.explicitTime && span.slots === 0) fact.time = now();
+  }
+
+  #writeMessage(kind: number, message: HeapWriter): void {
+    const out = this.#sequence.startRecord(kind);
+    out.at += RECORD_HEADER_BYTES;
+    out.raw(message.contents()).finishTracePacket();
+  }
+}
+
+function putStart(out: TraceWriter, span: Span, fact: Fact, scope: number): void {
+  const { view, at } = out, parent = fact.other;
+  let flags = span.flags | span.traceFlags;
+  view.setInt32(at + StartAt.scope, scope, true);
+  view.setFloat64(at + StartAt.time, fact.time, true);
+  view.setInt32(at + StartAt.dropped, fact.dropped, true);
+  view.setUint8(at + StartAt.kind, span.kind);
+  span.putIds(view, at + StartAt.traceId);
+  const holder = parent?.holder;
+  view.setInt32(at + StartAt.parentId, parent === undefined ? 0 : parent.span0);
+  view.setInt32(at + StartAt.parentId + 4, parent === undefined ? 0 : parent.span1);
+  view.setInt32(at + StartAt.holderId, holder === undefined ? 0 : holder.span0);
+  view.setInt32(at + StartAt.holderId + 4, holder === undefined ? 0 : holder.span1);
+  if (parent?.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
+  view.setInt32(at + StartAt.flags, flags, true);
+  out.at = at + StartAt.items;
+}
+
+function putEnd(out: TraceWriter, span: Span, fact: Fact): void {
+  const { view, at } = out;
+  view.setInt32(at + EndAt.flags, span.flags, true);
+  view.setFloat64(at + EndAt.time, fact.time, true);
+  view.setUint8(at + EndAt.status, span.statusCode);
+  out.at = at + EndAt.items;
+}
+
+function putEvent(out: TraceWriter, fact: Fact): void {
+  out.view.setInt32(out.at + EventAt.dropped, fact.dropped, true);
+  out.view.setFloat64(out.at + EventAt.time, fact.time, true);
+  out.at += EventAt.items;
+}
+
+function putLink(out: TraceWriter, { other, dropped }: Fact): void {
+  const { view, at } = out, remote = other!.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0;
+  view.setInt32(at + LinkAt.dropped, dropped, true);
+  view.setInt32(at + LinkAt.flags, other!.traceFlags | remote, true);
+  other!.putIds(view, at + LinkAt.traceId);
+  out.at = at + LinkAt.items;
+}

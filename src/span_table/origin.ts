@@ -1,0 +1,76 @@
+import { SpanScope } from "../generated/subito.ts";
+import { ProtoReader } from "../protozero/proto_reader.ts";
+import type { OpenSpan } from "./span_store.ts";
+
+const LEAST_BUCKETS = 256;
+
+/** A thread that writes spans, and those of them that are open. */
+export class ThreadSpans {
+  /** Its latest SpanThread. */
+  description: Uint8Array = new Uint8Array();
+  /** How many of its spans are open, and how many of its writers. */
+  users = 0;
+  /**
+   * Chains of spans, by the low bits of their serial. A Map that changes this often would keep the
+   * collector busy.
+   */
+  #buckets = new Array<OpenSpan | undefined>(LEAST_BUCKETS).fill(undefined);
+
+  constructor(readonly uuid: number) {}
+
+  add(span: OpenSpan): void {
+    if (++this.users > this.#buckets.length) this.#grow();
+    this.#chain(span);
+  }
+
+  delete(span: OpenSpan): void {
+    const bucket = span.serial & this.#buckets.length - 1;
+    let before = this.#buckets[bucket]!;
+    this.users--;
+    if (before === span) return void (this.#buckets[bucket] = span.chained);
+    while (before.chained !== span) before = before.chained!;
+    before.chained = span.chained;
+  }
+
+  find(serial: number): OpenSpan | undefined {
+    let span = this.#buckets[serial & this.#buckets.length - 1];
+    while (span !== undefined && span.serial !== serial) span = span.chained;
+    return span;
+  }
+
+  #chain(span: OpenSpan): void {
+    const bucket = span.serial & this.#buckets.length - 1;
+    span.chained = this.#buckets[bucket];
+    this.#buckets[bucket] = span;
+  }
+
+  #grow(): void {
+    const old = this.#buckets;
+    this.#buckets = new Array(2 * old.length).fill(undefined);
+    for (let span of old) {
+      for (let next; span !== undefined; span = next) {
+        next = span.chained;
+        this.#chain(span);
+      }
+    }
+  }
+}
+
+/** Where a span comes from: a scope on a thread. */
+export class Origin {
+  readonly attributeLimit: number = Infinity;
+  readonly eventLimit: number = Infinity;
+  readonly linkLimit: number = Infinity;
+  /** The run in which `index` stands for its scope. */
+  writtenIn = -1;
+  index = 0;
+
+  /** @param scope A SpanScope. */
+  constructor(readonly thread: ThreadSpans, readonly scope: Uint8Array) {
+    for (const fields = new ProtoReader(scope); fields.next();) {
+      if (fields.field === SpanScope.attributeLimit) this.attributeLimit = fields.double();
+      if (fields.field === SpanScope.eventLimit) this.eventLimit = fields.double();
+      if (fields.field === SpanScope.linkLimit) this.linkLimit = fields.double();
+    }
+  }
+}

@@ -1,0 +1,31 @@
+import { INTERCEPTOR_TIMEOUT_MS, type InterceptorStats } from "../interceptor/interceptor.ts";
+import { settlesWithin } from "../platform/timers.ts";
+import type { ReadStats } from "../reader/packet_decoder.ts";
+import { readTrace, type TraceInput } from "../reader/read_trace.ts";
+import { OtlpInterceptor } from "./interceptor.ts";
+import { type OtlpOptions, otlpSettingsOf } from "./settings.ts";
+
+/** The reader may release a whole window of events at once, which the queue must hold. */
+const WINDOW = 100_000, QUEUE_BYTES = 2 ** 31;
+
+/** Exports a whole trace, no faster than the backend takes it. */
+export async function exportAndCount(
+  trace: TraceInput,
+  options: OtlpOptions,
+): Promise<{ sent: InterceptorStats; read: ReadStats }> {
+  const settings = otlpSettingsOf({ maxQueueBytes: QUEUE_BYTES, ...options });
+  const otlp = new OtlpInterceptor(settings, true);
+  otlp.setup();
+  let isPatient = true;
+  const reading = readTrace(trace, {
+    onEvent: (event) => otlp.event(event),
+    window: WINDOW,
+    async onProgress(): Promise<void> {
+      otlp.idle(Infinity);
+      isPatient &&= await settlesWithin(3 * INTERCEPTOR_TIMEOUT_MS, otlp.keepUp());
+    },
+  });
+  await Promise.allSettled([reading]);
+  const sent = { name: otlp.name, ...await otlp.stop(INTERCEPTOR_TIMEOUT_MS) };
+  return { sent, read: (await reading).stats };
+}

@@ -1,0 +1,196 @@
+import { ROOT_CONTEXT } from "../context/context.ts";
+import { RunReader } from "../format/span_run.ts";
+import {
+  type BuiltInInterceptor,
+  type InterceptorStats,
+  TRAITS,
+  type Traits,
+} from "../interceptor/interceptor.ts";
+import { messageOf } from "../platform/text.ts";
+import { afterInBackground, settlesWithin, type Timer } from "../platform/timers.ts";
+import { warn } from "../platform/warn.ts";
+import type { TraceEvent } from "../reader/event.ts";
+import type { TraceProcess } from "../reader/tracks.ts";
+import { type ExportSettings, resourceOf } from "../to_spans/settings.ts";
+import type { SpanData } from "../to_spans/span_data.ts";
+import { SpanMapper } from "../to_spans/span_mapper.ts";
+import { resourceWith, toReadableSpan } from "./readable_span.ts";
+
+/** OpenTelemetry's `SpanExporter`, of sdk-trace-base 2 or sdk-trace 3. */
+export interface SpanExporter {
+  /** Exports spans, and calls back with code 0 on success. */
+  export(spans: never[], done: (result: { code: number; error?: Error }) => void): void;
+  /** Finishes the exports that are under way. */
+  forceFlush?(): Promise<void>;
+}
+
+/** OpenTelemetry's `SpanProcessor`, of sdk-trace-base 2 or sdk-trace 3. */
+export interface SpanProcessor {
+  /** Called just before `onEnd`, since the span has already happened. */
+  onStart?(span: never, parentContext: never): void;
+  /** Takes a span. */
+  onEnd(span: never): void;
+  /** Passes on what it holds. */
+  forceFlush(): Promise<void>;
+}
+
+/** The SDK's own batch size. Its queue holds four, so one at a time never overflows it. */
+const BATCH_SPANS = 512;
+const BATCH_DELAY_MS = 200;
+const MAX_QUEUED_SPANS = 500_000;
+const EXPORT_TIMEOUT_MS = 30_000;
+
+/** Hands spans to the SDK's exporters and processors, no faster than they take them. */
+export class SdkInterceptor implements BuiltInInterceptor {
+  readonly name = "otel";
+  readonly [TRAITS]: Traits;
+  readonly #settings: ExportSettings;
+  readonly #exporter: SpanExporter | undefined;
+  readonly #processors: readonly SpanProcessor[];
+  readonly #resources = new Map<TraceProcess | undefined, object>();
+  readonly #runs = new RunReader();
+  #mapper!: SpanMapper;
+  readonly #batches: SpanData[][] = [];
+  #recorded = 0;
+  #exported = 0;
+  #sinceFlush = 0;
+  #error: string | undefined;
+  #timer: Timer | undefined;
+  #sending: Promise<void> | undefined;
+
+  constructor(
+    settings: ExportSettings,
+    exporter: SpanExporter | undefined,
+    processors: readonly SpanProcessor[],
+  ) {
+    this.#settings = settings;
+    this.#exporter = exporter;
+    this.#processors = processors;
+    this[TRAITS] = {
+      sampling: settings.isDisabled ? undefined : settings.sampling,
+      takeRuns: (runs) => {
+        if (!settings.isDisabled) this.#runs.read(runs, (entry) => this.#mapper.addEntry(entry));
+      },
+    };
+  }
+
+  setup(): void {
+    this.#recorded = this.#exported = 0;
+    this.#error = undefined;
+    this.#mapper = new SpanMapper({ limits: this.#settings.limits }, (span) => this.#enqueue(span));
+  }
+
+  event(event: TraceEvent): void {
+    if (!this.#settings.isDisabled) this.#mapper.add(event);
+  }
+
+  idle(settledBefore: number): void {
+    this.#mapper.settle(settledBefore);
+    if (this.#batches.length > 1) this.#send();
+    else if (this.#batches.length > 0) {
+      this.#timer ??= afterInBackground(BATCH_DELAY_MS, () => this.#send());
+    }
+  }
+
+  async flush(): Promise<void> {
+    this.#mapper.settle(Infinity);
+    await this.#send();
+    await this.#flushSinks();
+  }
+
+  /** The exporter stays open: it is the app's, and shutting some down erases what they hold. */
+  async stop(timeoutMs: number): Promise<Omit<InterceptorStats, "name">> {
+    this.#mapper.finish();
+    if (!await settlesWithin(timeoutMs, this.flush())) {
+      this.#fail(`it did not finish within ${timeoutMs} ms`);
+    }
+    this.#batches.length = 0;
+    const counts = { exported: this.#exported, dropped: this.#recorded - this.#exported };
+    return this.#error === undefined ? counts : { ...counts, error: this.#error };
+  }
+
+  #enqueue(span: SpanData): void {
+    const last = this.#batches.at(-1);
+    this.#recorded++;
+    if (last && last.length < BATCH_SPANS) last.push(span);
+    else if (this.#batches.length * BATCH_SPANS < MAX_QUEUED_SPANS) this.#batches.push([span]);
+    else this.#fail(`it is more than ${MAX_QUEUED_SPANS} spans behind`);
+  }
+
+  #send(): Promise<void> | undefined {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    if (this.#batches.length > 0) this.#sending ??= this.#sendAll();
+    return this.#sending;
+  }
+
+  /** It waits only where it must, so a synchronous exporter gets everything even during an exit. */
+  async #sendAll(): Promise<void> {
+    for (let batch; (batch = this.#batches.shift());) {
+      const spans = batch.map((span) =>
+        toReadableSpan(span, this.#resourceFor(span.process))
+      ) as never[];
+      const done = Promise.withResolvers<void>();
+      let isDone = false;
+      const finish = ({ code, error }: { code: number; error?: unknown }): void => {
+        if (isDone) return;
+        isDone = true;
+        if (code === 0) this.#exported += spans.length;
+        else this.#fail(error ?? "it reported a failure");
+        done.resolve();
+      };
+      try {
+        this.#process(spans);
+        if (this.#exporter) this.#exporter.export(spans, finish);
+        else finish({ code: 0 });
+      } catch (error) {
+        finish({ code: 1, error });
+      }
+      if (!isDone) {
+        const timer = afterInBackground(
+          EXPORT_TIMEOUT_MS,
+          () => finish({ code: 1, error: "an export timed out" }),
+        );
+        await done.promise;
+        clearTimeout(timer);
+      }
+      if (this.#processors.length > 0 && (this.#sinceFlush += spans.length) >= BATCH_SPANS) {
+        await this.#flushSinks();
+      }
+    }
+    await undefined;
+    this.#sending = undefined;
+    await this.#send();
+  }
+
+  #process(spans: never[]): void {
+    for (const processor of this.#processors) {
+      for (const span of spans) {
+        processor.onStart?.(span, ROOT_CONTEXT as never);
+        processor.onEnd(span);
+      }
+    }
+  }
+
+  async #flushSinks(): Promise<void> {
+    this.#sinceFlush = 0;
+    await Promise.all(
+      [...this.#processors, this.#exporter].map((sink) =>
+        Promise.try(() => sink?.forceFlush?.()).catch((error) => this.#fail(error))
+      ),
+    );
+  }
+
+  #resourceFor(process: TraceProcess | undefined): object {
+    if (!this.#resources.has(process)) {
+      this.#resources.set(process, resourceWith(resourceOf(this.#settings, process)));
+    }
+    return this.#resources.get(process)!;
+  }
+
+  #fail(error: unknown): void {
+    if (this.#error !== undefined) return;
+    this.#error = messageOf(error);
+    warn(`the OpenTelemetry exporter lost spans: ${this.#error}`);
+  }
+}

@@ -1,0 +1,101 @@
+import { TraceState } from "../context/w3c.ts";
+import type { SpanContext } from "../context/span_ref.ts";
+import { FROM_SUBITO } from "../format/conventions.ts";
+import { hexOf } from "../format/ids.ts";
+import { SpanInfoFlag } from "../generated/subito.ts";
+import { isDictionary, type Pairs } from "../reader/annotations.ts";
+import { addNanos, type SpanData } from "../to_spans/span_data.ts";
+
+/** OpenTelemetry's `Resource`, for the SDKs of both lines. */
+export function resourceWith(attributes: Record<string, unknown>): object {
+  return {
+    attributes,
+    asyncAttributesPending: false,
+    getRawAttributes: () => Object.entries(attributes),
+    merge: (other: { attributes: object } | null) =>
+      resourceWith({ ...attributes, ...other?.attributes }),
+  };
+}
+
+/** OpenTelemetry's `ReadableSpan`, with the methods by which a processor may still add to it. */
+export function toReadableSpan(data: SpanData, resource: object): object {
+  const { traceId, start, end } = data, traceFlags = data.flags & 0xff;
+  const traceState = data.traceState ? new TraceState(data.traceState) : undefined;
+  const context: SpanContext = { traceId, spanId: data.spanId, traceFlags, traceState };
+  const isRemote = (data.flags & SpanInfoFlag.REMOTE_PARENT) !== 0;
+  const attributes = attributesOf(data.attributes);
+  return {
+    [FROM_SUBITO]: true,
+    name: data.name,
+    kind: data.kind,
+    spanContext: () => context,
+    parentSpanContext: data.hasParent
+      ? { traceId, spanId: hexOf(data.parent0, data.parent1), traceFlags, isRemote }
+      : undefined,
+    startTime: start,
+    endTime: end,
+    duration: addNanos(end[0] - start[0], end[1], -start[1]),
+    ended: true,
+    status: data.statusMessage
+      ? { code: data.statusCode, message: data.statusMessage }
+      : { code: data.statusCode },
+    attributes,
+    events: (data.events ?? []).map(({ name, time, attributes, droppedAttributes }) => ({
+      name,
+      time,
+      attributes: attributesOf(attributes),
+      droppedAttributesCount: droppedAttributes,
+    })),
+    links: (data.links ?? []).map((link) => ({
+      context: {
+        traceId: link.traceId,
+        spanId: link.spanId,
+        traceFlags: link.traceFlags,
+        isRemote: link.isRemote,
+        traceState: link.traceState ? new TraceState(link.traceState) : undefined,
+      },
+      attributes: attributesOf(link.attributes),
+      droppedAttributesCount: link.droppedAttributes,
+    })),
+    resource,
+    instrumentationScope: scopeOf(data),
+    droppedAttributesCount: data.droppedAttributes,
+    droppedEventsCount: data.droppedEvents,
+    droppedLinksCount: data.droppedLinks,
+    isRecording: () => false,
+    setAttribute(key: string, value: unknown): object {
+      return Object.assign(attributes, { [key]: value }), this;
+    },
+    setAttributes(more: object): object {
+      return Object.assign(attributes, more), this;
+    },
+  };
+}
+
+const scopes = new WeakMap<object, object>();
+
+/** Exporters group spans by the identity of their scope. */
+function scopeOf({ scope }: SpanData): object {
+  const { name, version, schemaUrl } = scope;
+  if (!scopes.has(scope)) {
+    scopes.set(scope, { name, version: version || undefined, schemaUrl: schemaUrl || undefined });
+  }
+  return scopes.get(scope)!;
+}
+
+function attributesOf(pairs: Pairs): Record<string, unknown> {
+  const entries: [unknown, unknown][] = [];
+  for (let at = 0; at < pairs.length; at += 2) {
+    entries.push([pairs[at], withoutBigints(pairs[at + 1])]);
+  }
+  return Object.fromEntries(entries);
+}
+
+/** The SDK has no 64-bit integers. One that a number holds exactly stays a number. */
+function withoutBigints(value: unknown): unknown {
+  if (typeof value === "bigint") {
+    return BigInt(Number(value)) === value ? Number(value) : String(value);
+  }
+  if (Array.isArray(value)) return value.map(withoutBigints);
+  return isDictionary(value) ? attributesOf(Object.entries(value).flat()) : value;
+}

@@ -1,0 +1,53 @@
+import { keyOfSpanId, type SpanIds } from "../format/ids.ts";
+import type { EventRecord } from "../reader/event.ts";
+
+const MAX_INSTANTS = 65_536;
+
+/** The instants of one span, and how many more it has had. */
+export interface Waiting {
+  readonly events: EventRecord[];
+  dropped: number;
+}
+
+/**
+ * Instants that have come before the span that they are in. A live exporter gets a span only when
+ * that has ended, and in a file the begin of a span that lasted long comes late.
+ */
+export class EarlyInstants {
+  /** The span that has been waited for longest comes first. */
+  readonly #bySpan = new Map<number, Waiting>();
+  #count = 0;
+
+  /** @param giveUp Takes an instant whose span will not be waited for any longer. */
+  constructor(readonly giveUp: (event: EventRecord) => void) {}
+
+  /** Those that wait for the span with this id. */
+  find(high: number, low: number): Waiting | undefined {
+    return this.#count === 0 ? undefined : this.#bySpan.get(keyOfSpanId(high, low));
+  }
+
+  add(event: EventRecord, high: number, low: number): void {
+    const waiting = this.find(high, low) ?? { events: [], dropped: 0 };
+    event.detach();
+    waiting.events.push(event);
+    this.#bySpan.set(keyOfSpanId(high, low), waiting);
+    if (++this.#count > MAX_INSTANTS) this.keepAtMost(0.9 * MAX_INSTANTS);
+  }
+
+  take({ span0, span1 }: SpanIds): Waiting | undefined {
+    const waiting = this.find(span0, span1);
+    if (waiting === undefined) return undefined;
+    this.#bySpan.delete(keyOfSpanId(span0, span1));
+    this.#count -= waiting.events.length;
+    return waiting;
+  }
+
+  keepAtMost(count: number): void {
+    for (const [key, { events }] of this.#bySpan) {
+      if (this.#count <= count) return;
+      this.#bySpan.delete(key);
+      this.#count -= events.length;
+      for (const event of events) this.giveUp(event);
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import type { SpanIds } from "../format/ids.ts";
+import { keyOfText, scramble } from "../platform/hash.ts";
+import type { EventRecord } from "../reader/event.ts";
+
+/** For each track: its last start, and how many slices have shared it. */
+const repeats = new WeakMap<object, { time: number; count: number; key: number }>();
+
+/** Gives a begin or an instant that carries no ids those that it has as the root of a trace. */
+export function identifyAsRoot(ids: SpanIds, event: EventRecord): void {
+  const { idKey, timeline: { origin } } = event.scope;
+  if (idKey === undefined) return derive(ids, keyOf(event), Number(origin) + event.timestamp);
+  ids.countSpanId(idKey, event.number);
+  ids.startTrace(idKey);
+}
+
+/**
+ * In a trace of format 1 or of another SDK, events have no numbers. Their ids follow from their
+ * track and their start, and format 1 names parents by those.
+ */
+function derive(ids: SpanIds, trackKey: number, startNs: number): void {
+  const keyLow = trackKey | 0, keyHigh = trackKey / 2 ** 32 | 0;
+  const low = scramble((startNs | 0) + keyLow);
+  ids.span0 = scramble((startNs / 2 ** 32 | 0) + keyHigh ^ low);
+  ids.span1 = scramble(low ^ ids.span0);
+  ids.trace0 = scramble(ids.span0 ^ keyLow);
+  ids.trace1 = scramble(ids.span1 + keyHigh);
+  ids.trace2 = scramble(ids.trace0 ^ ids.span1);
+  ids.trace3 = scramble(ids.trace1 ^ ids.span0);
+}
+
+/** The key of an event's track, varied if an earlier event there had the same start. */
+function keyOf({ track, timestamp }: EventRecord): number {
+  let last = repeats.get(track);
+  if (!last) {
+    const key = typeof track.uuid === "number" ? track.uuid : keyOfText(String(track.uuid));
+    repeats.set(track, last = { time: NaN, count: 0, key });
+  }
+  last.count = last.time === timestamp ? last.count + 1 : 0;
+  last.time = timestamp;
+  return last.key - last.count * 2 ** 32;
+}

@@ -1,0 +1,85 @@
+import { SpanIds } from "../format/ids.ts";
+import type { Scope } from "../format/span_run.ts";
+import type { Pairs } from "../reader/annotations.ts";
+import type { TraceProcess } from "../reader/tracks.ts";
+
+/** Seconds and nanoseconds since 1970. */
+export type HrTime = [number, number];
+
+export interface EventData {
+  readonly name: string;
+  readonly time: HrTime;
+  readonly attributes: Pairs;
+  readonly droppedAttributes: number;
+}
+
+export class LinkData extends SpanIds {
+  traceFlags = 0;
+  isRemote = false;
+  traceState = "";
+  attributes: Pairs = [];
+  droppedAttributes = 0;
+}
+
+/** A counter's value. */
+export interface PointData {
+  readonly name: string;
+  readonly unit: string | undefined;
+  readonly scope: Scope;
+  readonly process: TraceProcess | undefined;
+  readonly time: HrTime;
+  readonly value: number;
+}
+
+/** A span as OpenTelemetry has it, before any exporter's encoding. */
+export class SpanData extends SpanIds {
+  name = "";
+  scope!: Scope;
+  process: TraceProcess | undefined = undefined;
+  kind = 0;
+  /** The parent's span id, or two zeros. */
+  parent0 = 0;
+  parent1 = 0;
+  /** The bits of SpanInfo's flags, with the W3C flags in the low byte. */
+  flags = 0;
+  traceState = "";
+  start!: HrTime;
+  end!: HrTime;
+  attributes: Pairs = [];
+  droppedAttributes = 0;
+  events: EventData[] | undefined = undefined;
+  droppedEvents = 0;
+  /** The instants in it, which join its events when it has ended. */
+  instants: EventData[] | undefined = undefined;
+  droppedInstants = 0;
+  links: LinkData[] | undefined = undefined;
+  droppedLinks = 0;
+  statusCode = 0;
+  statusMessage = "";
+  /** Its start on the trace's clock, and whether `start` is one that the caller gave. */
+  startedAt = 0;
+  hasGivenStart = false;
+
+  get hasParent(): boolean {
+    return (this.parent0 | this.parent1) !== 0;
+  }
+}
+
+/** `time` plus some nanoseconds. */
+export function addNanos(seconds: number, nanos: number, added: number): HrTime {
+  const total = nanos + added, carried = Math.floor(total / 1e9);
+  return [seconds + carried, Math.floor(total - carried * 1e9)];
+}
+
+/** Negative if `a` is before `b`, and 0 if they are the same. */
+export function compareTimes(a: HrTime, b: HrTime): number {
+  return a[0] - b[0] || a[1] - b[1];
+}
+
+/** Nanoseconds since 1970, from their two words. Every step is exact in a number. */
+export function timeOfWords(high: number, low: number): HrTime {
+  // 2^32 ns are 4 s and 294,967,296 ns.
+  const upper = high >>> 16, part = upper * 294_967_296, carried = Math.floor(part / 1e9);
+  const nanos = (part - carried * 1e9) * 2 ** 16 + (high & 0xffff) * 294_967_296 + (low >>> 0);
+  return addNanos(4 * (high >>> 0) + carried * 2 ** 16, 0, nanos);
+}

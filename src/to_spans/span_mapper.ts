@@ -1,0 +1,318 @@
+/**
+ * The one mapping to OpenTelemetry's spans, for every exporter. Slices come as track events. Spans
+ * come in runs while a session is live, and as track events from a stored trace.
+ * docs/opentelemetry.md has it as a table.
+ *
+ * @module
+ */
+
+import type { Sampling, SpanLimits } from "../context/environment.ts";
+import { ERROR_ARGUMENT, OWN_CATEGORY } from "../format/conventions.ts";
+import { SpanFields } from "../format/span_fields.ts";
+import { SpanFlag } from "../format/span_records.ts";
+import { EntryKind, type RunEntry, type Scope, SpanAt } from "../format/span_run.ts";
+import { SpanInfoFlag } from "../generated/subito.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
+import { annotationValueOf, type Pairs } from "../reader/annotations.ts";
+import { ClockPoint } from "../reader/clocks.ts";
+import {
+  type EventRecord,
+  HAS_ARGS,
+  HAS_TYPED_DATA,
+  ONE_FLOW,
+  type TraceEvent,
+} from "../reader/event.ts";
+import { EarlyInstants } from "./early_instants.ts";
+import { identifyAsRoot } from "./event_ids.ts";
+import { FlowLinks } from "./flow_links.ts";
+import { OpenSpans } from "./open_spans.ts";
+import { decodeAttributes, decodeSpan, eventOfOptions } from "./run_decoder.ts";
+import { SpanBuilder } from "./span_builder.ts";
+import { addNanos, compareTimes, type HrTime, type PointData, SpanData } from "./span_data.ts";
+import { SpanInfo } from "./span_info.ts";
+
+export interface MapperOptions {
+  /** For a stored trace. In a live session, each thread has asked its sampler. */
+  readonly sampling?: Sampling;
+  /** For the spans of Subito's own API. Those of OpenTelemetry's have had theirs applied. */
+  readonly limits: SpanLimits;
+}
+
+const { SAMPLED, DECLINED, FOREIGN, IN_OPEN_SPAN, OTEL_API, LANE_CHANGE, THREW } = SpanInfoFlag;
+/** A span holds no more events than this while it is open. */
+const MAX_HELD_EVENTS = 10_000;
+const MAX_SCOPES = 1024;
+
+/** Whether a span with these flags is for Subito to export. */
+export function isExported(flags: number): boolean {
+  return (flags & (SAMPLED | FOREIGN)) === SAMPLED;
+}
+
+export class SpanMapper {
+  readonly #sampling: Sampling | undefined;
+  readonly #builder: SpanBuilder;
+  readonly #onPoint: ((point: PointData) => void) | undefined;
+  readonly #flows: FlowLinks;
+  readonly #info = new SpanInfo();
+  readonly #open = new OpenSpans();
+  readonly #early = new EarlyInstants((event) => this.#standAlone(event));
+  readonly #scopes = new BoundedMap<string, Scope>(MAX_SCOPES);
+  #lastScope: Scope = { name: "" };
+  /** For a trace with no wall clock: its first event counts as the present. */
+  #madeUpWall: ClockPoint | undefined;
+
+  constructor(
+    options: MapperOptions,
+    onSpan: (span: SpanData) => void,
+    onPoint?: (point: PointData) => void,
+  ) {
+    this.#sampling = options.sampling;
+    this.#builder = new SpanBuilder(options.limits);
+    this.#onPoint = onPoint;
+    this.#flows = new FlowLinks((span) => isExported(span.flags) && onSpan(span));
+  }
+
+  add(traceEvent: TraceEvent): void {
+    const event = traceEvent as EventRecord;
+    if (event.type === "begin") this.#begin(event, this.#info.read(event));
+    else if (event.type === "end") this.#end(event);
+    else if (event.type === "counter") this.#counter(event);
+    else if (event.category !== OWN_CATEGORY) this.#instant(event, this.#info.read(event));
+  }
+
+  addEntry(entry: RunEntry): void {
+    if (entry.kind !== EntryKind.SPAN || !isExported(entry.int(SpanAt.flags))) return;
+    const fields = new SpanFields(entry), span = decodeSpan(fields), builder = this.#builder;
+    const options = fields.options && eventOfOptions(fields.options);
+    if (options) this.#flows.note(span, options, span.startedAt);
+    if (span.flags & SpanFlag.OPEN) return;
+    if (span.flags & OTEL_API) {
+      span.attributes = decodeAttributes(fields);
+    } else {
+      if (fields.options?.isUnderThread !== false) builder.addThread(span, entry.thread);
+      builder.addArguments(span, decodeAttributes(fields));
+      if (options) builder.addArguments(span, argumentsOf(options));
+    }
+    if (fields.thrown) builder.addException(span, annotationValueOf(fields.thrown));
+    if (span.flags & SpanFlag.UNFINISHED) builder.markUnfinished(span);
+    this.#finish(span, span.startedAt);
+  }
+
+  /** Passes on the spans that waited for events before this time. */
+  settle(before: number): void {
+    this.#flows.settle(before);
+  }
+
+  /** Passes on all that it holds, as nothing more will come. */
+  finish(): void {
+    this.#early.keepAtMost(0);
+    this.settle(Infinity);
+  }
+
+  #begin(event: EventRecord, info: SpanInfo): void {
+    if (info.flags & LANE_CHANGE) {
+      const moved = this.#open.find(info.span0, info.span1);
+      if (moved) return void (event.attachment = moved);
+    }
+    const span = event.attachment = this.#start(event, info);
+    if (!info.hasSpanId) return;
+    this.#open.add(span);
+    this.#takeEarlyInstants(span);
+  }
+
+  #start(event: EventRecord, info: SpanInfo): SpanData {
+    const span = new SpanData(), { thread, process } = event.track;
+    this.#identify(span, event, info);
+    span.name = event.name;
+    span.scope = this.#scopeOf(event.category, info.scopeVersion, info.schemaUrl);
+    span.process = process;
+    span.kind = info.kind;
+    span.startedAt = event.timestamp;
+    span.hasGivenStart = info.time !== undefined;
+    span.start = info.time ?? this.#wallTime(event);
+    if (span.flags & OTEL_API) {
+      event.readArgs(span.attributes);
+    } else {
+      this.#builder.addThread(span, thread);
+      if (hasArguments(event)) this.#builder.addArguments(span, argumentsOf(event));
+    }
+    // In format 1, the first flow of a span is the one to its children.
+    this.#noteFlows(span, event, info.arrows ?? (info.hasSpanId ? 1 : 0));
+    return span;
+  }
+
+  /** Gives a span its ids, its parent and its flags. */
+  #identify(span: SpanData, event: EventRecord, info: SpanInfo): void {
+    if (info.hasSpanId) {
+      span.span0 = info.span0;
+      span.span1 = info.span1;
+    } else {
+      identifyAsRoot(span, event);
+    }
+    const outer = event.enclosing?.attachment as SpanData | undefined;
+    if (info.hasTrace) {
+      span.copyTrace(info);
+      span.parent0 = info.parent0;
+      span.parent1 = info.parent1;
+      span.flags = info.flags;
+      span.traceState = info.traceState;
+    } else if (outer) {
+      span.copyTrace(outer);
+      span.parent0 = outer.span0;
+      span.parent1 = outer.span1;
+      span.flags = outer.flags & 0xff;
+      span.traceState = outer.traceState;
+    } else {
+      span.flags = info.flags & DECLINED ? 0 : SAMPLED;
+    }
+    if (this.#sampling === undefined || span.flags & OTEL_API) return;
+    const { ratio, parentBased } = this.#sampling;
+    if (span.samplingPoint >= ratio && !(parentBased && span.hasParent)) span.flags &= ~SAMPLED;
+  }
+
+  #end(event: EventRecord): void {
+    // The begin of a span that has no end says how it stood.
+    const info = this.#info.read(event.unfinished ? event.begin! : event), builder = this.#builder;
+    if (info.flags & LANE_CHANGE && !event.unfinished) return;
+    const span = event.begin!.attachment as SpanData;
+    this.#open.delete(span);
+    if (info.name !== undefined) span.name = info.name;
+    span.statusCode = info.statusCode;
+    span.statusMessage = info.statusMessage;
+    span.links = info.links;
+    span.droppedLinks = info.droppedLinks;
+    span.droppedAttributes += info.droppedAttributes;
+    const end = (event.unfinished ? undefined : info.time) ?? this.#timeWithin(span, event);
+    span.end = compareTimes(end, span.start) < 0 ? span.start : end;
+    if (info.droppedEvents > span.droppedEvents) {
+      dropOldestEvents(span, info.droppedEvents - span.droppedEvents);
+    }
+    if (hasArguments(event)) {
+      const args = event.readArgs([]), threw = info.flags & THREW && args.at(-2) === ERROR_ARGUMENT;
+      if (threw) builder.addException(span, args.splice(-2)[1]);
+      builder.addArguments(span, argumentsOf(event, args));
+    }
+    if (event.unfinished) builder.markUnfinished(span);
+    this.#noteFlows(span, event, 0);
+    this.#finish(span, event.timestamp);
+  }
+
+  /** @param flowsUntil The time of its last flow, or any later. */
+  #finish(span: SpanData, flowsUntil: number): void {
+    this.#takeEarlyInstants(span);
+    this.#builder.mergeInstants(span);
+    this.#flows.finish(span, flowsUntil);
+  }
+
+  #instant(event: EventRecord, info: SpanInfo): void {
+    if (info.flags & FOREIGN) return;
+    const span = this.#spanAround(event, info);
+    if (span !== undefined && (span.flags & FOREIGN) === 0) return this.#adopt(span, event, info);
+    if (span !== undefined || (info.flags & IN_OPEN_SPAN) === 0) return this.#standAlone(event);
+    if (!isExported(info.flags)) return;
+    const waiting = this.#early.find(info.parent0, info.parent1);
+    if (!this.#isFull(waiting?.events, info)) this.#early.add(event, info.parent0, info.parent1);
+    else if (this.#builder.dropsInstants && waiting) waiting.dropped++;
+    else if (!this.#builder.dropsInstants) this.#standAlone(event);
+  }
+
+  #spanAround(event: EventRecord, info: SpanInfo): SpanData | undefined {
+    for (let outer = event.enclosing; outer !== undefined; outer = outer.enclosing) {
+      const span = outer.attachment as SpanData;
+      if (!info.hasTrace || (span.span0 === info.parent0 && span.span1 === info.parent1)) {
+        return span;
+      }
+    }
+    return info.hasTrace ? this.#open.find(info.parent0, info.parent1) : undefined;
+  }
+
+  /** A span's own events have had their limit applied, and its end says what that dropped. */
+  #isFull(instants: readonly unknown[] | undefined, { flags }: SpanInfo): boolean {
+    return (flags & OTEL_API) === 0 &&
+      (instants?.length ?? 0) >= this.#builder.limits.eventCountLimit;
+  }
+
+  #adopt(span: SpanData, event: EventRecord, info: SpanInfo): void {
+    if (this.#isFull(span.instants, info)) {
+      if (this.#builder.dropsInstants) span.droppedInstants++;
+      else this.#standAlone(event);
+      return;
+    }
+    const time = info.time ?? this.#timeWithin(span, event);
+    const data = {
+      name: event.name,
+      time,
+      attributes: [],
+      droppedAttributes: info.droppedAttributes,
+    };
+    if (hasArguments(event)) this.#builder.addEventArguments(data, argumentsOf(event), info.flags);
+    if ((info.flags & OTEL_API) === 0) (span.instants ??= []).push(data);
+    else if ((span.events ??= []).push(data) > MAX_HELD_EVENTS) {
+      dropOldestEvents(span, MAX_HELD_EVENTS / 10);
+    }
+    this.#noteFlows(span, event, info.arrows ?? 0);
+  }
+
+  #takeEarlyInstants(span: SpanData): void {
+    const waiting = this.#early.take(span);
+    if (waiting === undefined) return;
+    span.droppedInstants += waiting.dropped;
+    for (const event of waiting.events) this.#adopt(span, event, this.#info.read(event));
+  }
+
+  /** Rather than being lost, an instant that no span takes becomes a span of no length. */
+  #standAlone(event: EventRecord): void {
+    const span = this.#start(event, this.#info.read(event));
+    span.end = span.start;
+    this.#flows.finish(span, event.timestamp);
+  }
+
+  #counter(event: EventRecord): void {
+    const { name, track: { unit, process }, value, category } = event;
+    // One without a category rode on another event, as thread time does.
+    if (this.#onPoint === undefined || name === "" || event.buffer.length === 0) return;
+    const time = this.#wallTime(event);
+    this.#onPoint({ name, unit, process, value, scope: this.#scopeOf(category, "", ""), time });
+  }
+
+  /** @param arrows How many of the event's flows only show what the ids say anyway. */
+  #noteFlows(span: SpanData, event: EventRecord, arrows: number): void {
+    if (event.traits >= (arrows + 1) * ONE_FLOW) this.#flows.note(span, event, event.timestamp);
+  }
+
+  #scopeOf(name: string, version: string, schemaUrl: string): Scope {
+    const last = this.#lastScope;
+    if (last.name === name && last.version === version && last.schemaUrl === schemaUrl) return last;
+    const key = version || schemaUrl ? JSON.stringify([name, version, schemaUrl]) : name;
+    return this.#lastScope = this.#scopes.get(key) ??
+      this.#scopes.set(key, { name, version, schemaUrl });
+  }
+
+  /** Counts from the span's start on the monotonic clock, whatever the wall clock has done since. */
+  #timeWithin({ hasGivenStart, start, startedAt }: SpanData, event: EventRecord): HrTime {
+    return hasGivenStart
+      ? this.#wallTime(event)
+      : addNanos(start[0], start[1], event.timestamp - startedAt);
+  }
+
+  #wallTime({ scope, timestamp }: EventRecord): HrTime {
+    const point = scope.timeline.wallPointAt(timestamp) ??
+      (this.#madeUpWall ??= new ClockPoint(BigInt(Date.now()), 1e6, false, timestamp));
+    return addNanos(point.seconds, point.nanos, timestamp - point.time);
+  }
+}
+
+function hasArguments({ traits }: EventRecord): boolean {
+  return (traits & (HAS_ARGS | HAS_TYPED_DATA)) !== 0;
+}
+
+/** The arguments of an event, and then its typed data. */
+function argumentsOf(event: EventRecord, args: Pairs = event.readArgs([])): Pairs {
+  if (event.traits & HAS_TYPED_DATA) args.push(...Object.entries(event.ownFields).flat());
+  return args;
+}
+
+function dropOldestEvents(span: SpanData, count: number): void {
+  span.events?.splice(0, count);
+  span.droppedEvents += count;
+}

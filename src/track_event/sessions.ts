@@ -1,0 +1,137 @@
+/**
+ * Which sessions record track events on this thread, and which of them want a category.
+ *
+ * @module
+ */
+
+import { findForeignManager } from "../context/context.ts";
+import type { Sampling } from "../context/environment.ts";
+import { SAMPLE_ALL, type Sampler, samplers, samplesAll } from "../context/sampler.ts";
+import { idKey } from "../context/span_ref.ts";
+import * as instanceTable from "../data_source/instances.ts";
+import { TRACK_EVENT } from "../runtime/catalog.ts";
+import { currentRuntime, onRuntime } from "../runtime/runtime.ts";
+import type { CategoryLabel } from "./draft.ts";
+import { EventSequence } from "./event_sequence.ts";
+import { isCategoryEnabled } from "./filter.ts";
+import { keepSlicesOf, slices } from "./slice_stack.ts";
+
+// Unlike imports, constants are folded into compiled code.
+const { epoch, observeInstances, syncInstances } = instanceTable;
+
+/** This thread's sequences, by slot. */
+export const sequences: (EventSequence | undefined)[] = [];
+
+export const recording: {
+  /** For each slot, and in all: how many sequences had been made when the latest was. */
+  readonly serials: number[];
+  serial: number;
+  /** The slots of the sessions that send spans to an OpenTelemetry backend. */
+  exporting: number;
+  /** Whether events need not ask the sampler. */
+  samplesAll: boolean;
+} = { serials: [], serial: 0, exporting: 0, samplesAll: true };
+
+let ownSampler: Sampler | Sampling | undefined;
+
+/** Makes a sampler the one for this thread and, if it is a ratio, for all threads that have none. */
+export function registerSampler(sampler: Sampler | Sampling): void {
+  ownSampler = samplers.registered = sampler;
+  onRuntime(({ control }) => {
+    if (!("shouldSample" in sampler)) control.sampling.put(0, sampler);
+    control.advanceEpoch();
+  });
+}
+
+observeInstances((instances) => {
+  for (const [slot, instance] of instances.entries()) {
+    const sequence = sequences[slot];
+    const phase = instance?.record.config.name === TRACK_EVENT ? instance.record.phase : undefined;
+    if (sequence && sequence.instance !== instance) {
+      sequence.retire();
+      sequences[slot] = undefined;
+      keepSlicesOf(~sequence.bit);
+    } else if (sequence && phase === "superseded") {
+      // It stays, for the ends of the async spans that it has begun.
+      sequence.update();
+      const open = slices.open.slice(1, slices.depth + 1);
+      sequence.endSlices(open.filter(({ recorded }) => recorded & sequence.bit).length);
+      keepSlicesOf(~sequence.bit);
+    }
+    if (phase !== "running" && phase !== "stopping") continue;
+    if (recording.serial === 0) prepareThread();
+    if (!sequences[slot]) recording.serials[slot] = ++recording.serial;
+    (sequences[slot] ??= new EventSequence(instance!)).update();
+  }
+  const exporting = liveSequences().filter(({ instance }) => instance.record.sampling);
+  recording.exporting = slotsOf(exporting);
+  chooseSampler(exporting.map(({ instance }) => instance.record.sampling!));
+  findForeignManager();
+});
+
+function prepareThread(): void {
+  crypto.getRandomValues(idKey as Int32Array<ArrayBuffer>);
+  keepSlicesOf(0);
+}
+
+/** @param wanted What the environment named when each exporting session was set up. */
+function chooseSampler(wanted: readonly Sampling[]): void {
+  samplers.registered = ownSampler ?? currentRuntime()?.control.sampling.read(0)?.value;
+  samplers.current = samplers.registered ??
+    wanted.toSorted((a, b) => b.ratio - a.ratio)[0] ?? SAMPLE_ALL;
+  recording.samplesAll = samplesAll(samplers.current);
+}
+
+/** The sequences that take new events. */
+function liveSequences(): EventSequence[] {
+  return sequences.filter((sequence): sequence is EventSequence =>
+    sequence !== undefined && sequence.instance.record.phase !== "superseded"
+  );
+}
+
+function slotsOf(some: readonly EventSequence[]): number {
+  return some.reduce((slots, { bit }) => slots | bit, 0);
+}
+
+/** The sequence in the lowest of these slots. */
+export function firstSequenceIn(slots: number): EventSequence | undefined {
+  return sequences[31 - Math.clz32(slots & -slots)];
+}
+
+/** Which sessions want a category. */
+export class CategoryState implements CategoryLabel {
+  /** The epoch at which it was last found to be off. A trace point checks nothing else. */
+  offAt = -1;
+  /** The epoch for which the next two hold. */
+  seenAt = -1;
+  /** A bit for the slot of each sequence that records it. */
+  slots = 0;
+  /** The only such sequence, if it can take the fast path. */
+  solo: EventSequence | undefined = undefined;
+  /** Whether `getActiveSpan()` looks through its slices, because the app did not ask for them. */
+  isTransparent = false;
+  internedIn = -1;
+  iid = 0;
+
+  /** @param tagsOf Gives the tags of a category in the group that `name` may be. */
+  constructor(readonly name: string, readonly tagsOf: (member: string) => readonly string[]) {}
+
+  /** The slots of the sequences that record it now. */
+  currentSlots(): number {
+    if (epoch() !== this.seenAt) this.#refresh();
+    return this.slots;
+  }
+
+  #refresh(): void {
+    const seenAt = syncInstances();
+    const members = this.name.split(",").map((member) => member.trim());
+    const wanted = liveSequences().filter(({ config }) =>
+      members.some((name) => isCategoryEnabled(config, name, this.tagsOf(name)))
+    );
+    this.slots = slotsOf(wanted);
+    const isPlain = wanted.length === 1 && wanted[0].isPlain && recording.samplesAll;
+    this.solo = isPlain ? wanted[0] : undefined;
+    this.seenAt = seenAt;
+    this.offAt = this.slots === 0 ? seenAt : -1;
+  }
+}

@@ -1,0 +1,146 @@
+import { now } from "../clock/clock.ts";
+import { DEFAULT_LIMITS } from "../context/environment.ts";
+import { type Link, RecordingSpan } from "../context/recording_span.ts";
+import { SpanRef } from "../context/span_ref.ts";
+import { StatusCode } from "../generated/otlp.ts";
+import { SpanInfo, SpanInfoFlag, SpanInfoLink } from "../generated/subito.ts";
+import { messageOf } from "../platform/text.ts";
+import type { MessageWriter } from "../protozero/message_writer.ts";
+import { writeAnnotations } from "./annotations.ts";
+import { ArgList } from "./arg_list.ts";
+import { beginLink } from "./span_info.ts";
+
+const MAX_ATTRIBUTES = 1024, MAX_EVENTS = 1024;
+
+/** What the app has added to a slice through OpenTelemetry's API. */
+export class Additions {
+  name: string | undefined;
+  readonly attributes: Map<string, unknown> = new Map();
+  readonly events: { name: string; attributes: unknown; time: number; givenTime?: bigint }[] = [];
+  readonly links: Link[] = [];
+  droppedAttributes = 0;
+  droppedEvents = 0;
+  droppedLinks = 0;
+}
+
+/**
+ * A synchronous slice, as OpenTelemetry's API sees it. What the app adds is written with the end of
+ * the slice. Only its scope ends a slice, since slices must nest.
+ *
+ * A context that was made inside the slice can outlast it. The app never ended this span, and
+ * expects it to work, so from then on it passes each call on to the span above.
+ */
+export class SliceSpan extends RecordingSpan {
+  additions: Additions | undefined = undefined;
+  /** Whether the slice has ended. */
+  isOver = false;
+  /** Whether the app has called `end`, after which a span takes nothing more. */
+  #isEnded = false;
+
+  constructor(readonly parent: SpanRef | undefined, number: number) {
+    super();
+    this.descendFrom(parent, number);
+    if (parent === undefined) this.traceFlags = SpanInfoFlag.SAMPLED;
+  }
+
+  override get holder(): SpanRef | undefined {
+    return this.parent?.holder;
+  }
+
+  /** Who takes the calls in its place. */
+  get #heir(): RecordingSpan | undefined {
+    return this.isOver && !this.#isEnded ? this.parent?.original as RecordingSpan : undefined;
+  }
+
+  /** Where the calls are kept, while it takes them. */
+  get #kept(): Additions | undefined {
+    return this.isOver || this.#isEnded ? undefined : this.additions ??= new Additions();
+  }
+
+  override isRecording(): boolean {
+    return this.#heir?.isRecording() ?? !(this.isOver || this.#isEnded);
+  }
+
+  override setAttribute(key: string, value: unknown): this {
+    this.#heir?.setAttribute(key, value);
+    const kept = this.#kept;
+    if (!kept || value === undefined || typeof key !== "string") return this;
+    const fits = kept.attributes.size < MAX_ATTRIBUTES || kept.attributes.has(key);
+    if (fits) kept.attributes.set(key, Array.isArray(value) ? [...value] : value);
+    else kept.droppedAttributes++;
+    return this;
+  }
+
+  override setAttributes(attributes: object): this {
+    for (const [key, value] of Object.entries(attributes ?? {})) this.setAttribute(key, value);
+    return this;
+  }
+
+  protected override recordEvent(name: string, attributes: unknown, givenTime?: bigint): void {
+    this.#heir?.addEvent(name, attributes as object, hrTimeOf(givenTime));
+    const kept = this.#kept, event = { name: messageOf(name), attributes, time: now(), givenTime };
+    if (kept && kept.events.length === MAX_EVENTS) kept.droppedEvents++;
+    else kept?.events.push(event);
+  }
+
+  override addLink(link: Link): this {
+    this.#heir?.addLink(link);
+    const kept = this.#kept;
+    if (kept && link?.context && kept.links.push(link) > DEFAULT_LIMITS.linkCountLimit) {
+      kept.links.shift();
+      kept.droppedLinks++;
+    }
+    return this;
+  }
+
+  override setStatus(status: { code: number; message?: string }): this {
+    this.#heir?.setStatus(status);
+    return this.#kept ? super.setStatus(status) : this;
+  }
+
+  override updateName(name: string): this {
+    this.#heir?.updateName(name);
+    if (this.#kept) this.#kept.name = messageOf(name);
+    return this;
+  }
+
+  override end(time?: never): void {
+    this.#heir?.end(time);
+    this.#isEnded = true;
+  }
+
+  /**
+   * Reads the links, which runs the app's getters, and returns what writes the additions into the
+   * SpanInfo of the slice's end.
+   */
+  describeAdditions(): (out: MessageWriter) => void {
+    const { name, links, droppedAttributes, droppedLinks } = this.additions!;
+    const linked = links.map(({ context, attributes }) => {
+      const args = new ArgList();
+      args.addAll(attributes);
+      return {
+        ref: SpanRef.from(context) ?? new SpanRef(),
+        args,
+        state: context.traceState?.serialize(),
+      };
+    });
+    return (out) => {
+      if (this.statusCode === StatusCode.OK) out.int(SpanInfo.statusCode, this.statusCode);
+      if (this.statusMessage) out.string(SpanInfo.statusMessage, this.statusMessage);
+      if (name !== undefined) out.string(SpanInfo.name, name);
+      if (droppedAttributes > 0) out.int(SpanInfo.droppedAttributesCount, droppedAttributes);
+      if (droppedLinks > 0) out.int(SpanInfo.droppedLinksCount, droppedLinks);
+      for (const { ref, args, state } of linked) {
+        beginLink(out, ref, ref.traceFlags, ref.isRemote, state);
+        writeAnnotations(out, SpanInfoLink.attributes, args);
+        out.end();
+      }
+    };
+  }
+}
+
+function hrTimeOf(unixNanos: bigint | undefined): [number, number] | undefined {
+  return unixNanos === undefined
+    ? undefined
+    : [Number(unixNanos / 1_000_000_000n), Number(unixNanos % 1_000_000_000n)];
+}

@@ -1,0 +1,74 @@
+/**
+ * The slices that are open on this thread's track, whichever sessions record them. This is where an
+ * end finds its begin, and where anything new finds the slice that it is in.
+ *
+ * @module
+ */
+
+import { type AnySpan, refOf } from "../context/span_ref.ts";
+import { SliceSpan } from "./slice_span.ts";
+
+/** The trace processor refuses slices nested deeper. */
+export const MAX_SLICE_DEPTH = 511;
+
+/** An open slice. The object is used again for the next slice at its depth. */
+export class OpenSlice {
+  /** Its number among the thread's begins and instants. */
+  number = 0;
+  /** The slots of the sessions that have its begin, and of those that have lost it. */
+  recorded = 0;
+  lost = 0;
+  /** The span that was active when it began, or else the owner of the slice around it. */
+  owner: AnySpan | undefined = undefined;
+  /** The slice that is its parent. Without one, its parent is its owner. */
+  parent: OpenSlice | undefined = undefined;
+  /** Whether `getActiveSpan()` looks through it, because the app did not ask for it. */
+  isTransparent = false;
+  /** The slice as a span, once anything has needed that. */
+  span: SliceSpan | undefined = undefined;
+
+  /** Whether it is still the innermost thing, with `active` as the active span. */
+  isUnder(active: AnySpan | undefined): boolean {
+    return active === undefined || active === this.owner || active === this.span;
+  }
+
+  asSpan(): SliceSpan {
+    return this.span ??= new SliceSpan(this.parent?.asSpan() ?? refOf(this.owner), this.number);
+  }
+}
+
+export const slices: {
+  /** From 1 up to `depth`. The first stands for no slice. */
+  open: OpenSlice[];
+  depth: number;
+  /** How many further slices are open that were too deep to record. */
+  tooDeep: number;
+  /** How many begins and instants there have been. */
+  count: number;
+} = { open: [], depth: 0, tooDeep: 0, count: 0 };
+
+/** The innermost open slice that any of these sessions has, unless a span was entered inside it. */
+export function innermostSlice(active: AnySpan | undefined, slots: number): OpenSlice | undefined {
+  for (let depth = slices.depth; depth > 0 && slices.open[depth].isUnder(active); depth--) {
+    if (slices.open[depth].recorded & slots) return slices.open[depth];
+  }
+}
+
+/**
+ * Keeps only the slices of the sessions in `slots`. The ends of the rest may never come here, as
+ * their categories may be off by then.
+ */
+export function keepSlicesOf(slots: number): void {
+  const open = slices.open.slice(1, slices.depth + 1);
+  for (const slice of open) {
+    slice.recorded &= slots;
+    slice.lost &= slots;
+  }
+  const kept = open.filter(({ recorded, lost }) => (recorded | lost) !== 0);
+  if (kept.length === open.length && slices.open.length > 0) return;
+  // All are made now, because a begin must find room even when the call stack is full.
+  const spare = Array.from({ length: MAX_SLICE_DEPTH - kept.length }, () => new OpenSlice());
+  slices.open = [new OpenSlice(), ...kept, ...spare];
+  slices.depth = kept.length;
+  slices.tooDeep = 0;
+}
