@@ -4,7 +4,8 @@ import { emitSpans } from "./spans.ts";
 
 // The SDK reads variables as it loads, which would prompt or throw without the permission.
 if (Deno.permissions.querySync({ name: "env" }).state !== "granted") process.env = {};
-const { BatchSpanProcessor, TracerProvider } = await import("npm:@opentelemetry/sdk-trace@3.1.2");
+const { BatchSpanProcessor, ParentBasedSampler, TraceIdRatioBasedSampler, TracerProvider } =
+  await import("npm:@opentelemetry/sdk-trace@3.1.2");
 const { ProtobufTraceSerializer } = await import("npm:@opentelemetry/otlp-transformer@0.302.0");
 
 type Exporter = ConstructorParameters<typeof BatchSpanProcessor>[0]["exporter"];
@@ -12,10 +13,16 @@ type Exporter = ConstructorParameters<typeof BatchSpanProcessor>[0]["exporter"];
 /** The SDK's default, and the size at which it is fastest. */
 export const SDK_BATCH = 512;
 
-/** OpenTelemetry's SDK, with a queue that drops nothing. */
-export function sdkProvider(exporter: Exporter): InstanceType<typeof TracerProvider> {
+/** OpenTelemetry's SDK, with a queue that drops nothing. It keeps `ratio` of the traces, or all. */
+export function sdkProvider(
+  exporter: Exporter,
+  ratio?: number,
+): InstanceType<typeof TracerProvider> {
   const options = { exporter, maxExportBatchSize: SDK_BATCH, maxQueueSize: 2 ** 24 };
-  return new TracerProvider({ spanProcessors: [new BatchSpanProcessor(options)] });
+  const sampling = ratio === undefined
+    ? {}
+    : { sampler: new ParentBasedSampler({ root: new TraceIdRatioBasedSampler(ratio) }) };
+  return new TracerProvider({ ...sampling, spanProcessors: [new BatchSpanProcessor(options)] });
 }
 
 /** Spans go through the batch processor to an exporter that sends nothing. */

@@ -1,24 +1,49 @@
-import type { Tracer } from "npm:@opentelemetry/api@1.10.0";
+import { context, trace } from "npm:@opentelemetry/api@1.10.0";
+import type { OTLPTraceExporter } from "npm:@opentelemetry/exporter-trace-otlp-proto@0.302.0";
+import type { TracingOptions } from "../../mod.ts";
 
-/** A way to get spans to the OTLP backend that the environment names. */
+/** A global tracer provider, which sends to the OTLP backend that the environment names. */
 export interface Backend {
-  readonly tracer: Tracer;
+  /** Whether the app's thread keeps spans until it exports them, and is slower the more it has. */
+  readonly holdsSpans: boolean;
   /** Resolves when the backend has every span, if this way can tell. */
   flush(): Promise<unknown>;
+  close?(): Promise<unknown>;
 }
 
-/** Sets one up, as its own manual says. "deno" needs OTEL_DENO=true. */
-export async function openBackend(name: string): Promise<Backend> {
-  const { context, trace } = await import("npm:@opentelemetry/api@1.10.0");
-  let flush = (): Promise<unknown> => Promise.resolve();
-  if (name === "subito") {
-    const { startTracing } = await import("../../mod.ts");
+/** Each is set up as its own manual says. It keeps `ratio` of the traces, or all. */
+const BACKENDS: Record<string, (ratio?: number) => Backend | Promise<Backend>> = {
+  async subito(ratio) {
     const { otlpInterceptor } = await import("../../interceptors/otlp.ts");
-    const { SubitoTracerProvider } = await import("../../src/otel/mod.ts");
-    new SubitoTracerProvider().register();
-    const session = await startTracing({ interceptors: [otlpInterceptor()], bufferKb: 0 });
-    flush = () => session.flush();
-  } else if (name === "sdk2") {
+    return await openSubito({ interceptors: [otlpInterceptor()] }, ratio);
+  },
+
+  async subitoFile(ratio) {
+    const { otlpInterceptor } = await import("../../interceptors/otlp.ts");
+    const file = await Deno.makeTempFile({ suffix: ".pftrace" });
+    const backend = await openSubito({ interceptors: [otlpInterceptor()], file }, ratio);
+    return { ...backend, close: () => backend.close().finally(() => Deno.remove(file)) };
+  },
+
+  async subitoBridge(ratio) {
+    const { otelInterceptor } = await import("../../interceptors/otel.ts");
+    const interceptors = [otelInterceptor({ exporter: await sdkExporter() })];
+    return { ...await openSubito({ interceptors }, ratio), holdsSpans: true };
+  },
+
+  async sdk(ratio) {
+    const { sdkProvider } = await import("../cases/sdk.ts");
+    const { AsyncLocalStorageContextManager } = await import(
+      "npm:@opentelemetry/context-async-hooks@3.1.2"
+    );
+    const provider = sdkProvider(await sdkExporter(), ratio);
+    context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+    trace.setGlobalTracerProvider(provider);
+    return { holdsSpans: true, flush: () => provider.forceFlush() };
+  },
+
+  /** Only for spans without children, as it is given no context manager. */
+  async sdk2() {
     const { BasicTracerProvider, BatchSpanProcessor } = await import(
       "npm:@opentelemetry/sdk-trace-base@2.12.2"
     );
@@ -31,19 +56,34 @@ export async function openBackend(name: string): Promise<Backend> {
     );
     const provider = new BasicTracerProvider({ spanProcessors: [processor] });
     trace.setGlobalTracerProvider(provider);
-    flush = () => provider.forceFlush();
-  } else if (name === "sdk") {
-    const { sdkProvider } = await import("../cases/sdk.ts");
-    const { OTLPTraceExporter } = await import(
-      "npm:@opentelemetry/exporter-trace-otlp-proto@0.302.0"
-    );
-    const { AsyncLocalStorageContextManager } = await import(
-      "npm:@opentelemetry/context-async-hooks@3.1.2"
-    );
-    const provider = sdkProvider(new OTLPTraceExporter({ concurrencyLimit: Infinity }));
-    context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-    trace.setGlobalTracerProvider(provider);
-    flush = () => provider.forceFlush();
-  }
-  return { tracer: trace.getTracer("app"), flush };
+    return { holdsSpans: true, flush: () => provider.forceFlush() };
+  },
+
+  /** Under OTEL_DENO=true, the runtime has registered its provider. */
+  deno: leaveAsItIs,
+
+  /** The API's spans do nothing. */
+  none: leaveAsItIs,
+};
+
+export async function openBackend(name: string, ratio?: number): Promise<Backend> {
+  if (Object.hasOwn(BACKENDS, name)) return await BACKENDS[name](ratio);
+  throw new Error(`There is no backend "${name}"; there are ${Object.keys(BACKENDS).join(", ")}`);
+}
+
+async function openSubito(options: TracingOptions, ratio?: number): Promise<Required<Backend>> {
+  const { startTracing } = await import("../../mod.ts");
+  const { SubitoTracerProvider } = await import("../../src/otel/mod.ts");
+  new SubitoTracerProvider(ratio === undefined ? undefined : { sampler: ratio }).register();
+  const session = await startTracing(options);
+  return { holdsSpans: false, flush: () => session.flush(), close: () => session.stop() };
+}
+
+async function sdkExporter(): Promise<OTLPTraceExporter> {
+  const otlp = await import("npm:@opentelemetry/exporter-trace-otlp-proto@0.302.0");
+  return new otlp.OTLPTraceExporter({ concurrencyLimit: Infinity });
+}
+
+function leaveAsItIs(): Backend {
+  return { holdsSpans: false, flush: () => Promise.resolve() };
 }

@@ -1,22 +1,49 @@
 /**
- * Sends rounds of COUNT spans through a BACKEND, and tells its CPU time around each round.
+ * Sends rounds of COUNT operations of a WORKLOAD through a BACKEND, and tells the nanoseconds of
+ * CPU time for each operation: of the app's thread, and of the process.
+ *
+ * Given ROUNDS, it starts a sink and runs by itself, as a profiler needs:
+ *
+ * ```sh
+ * deno run -A bench/probes/export_spans.ts subito request 100000 5
+ * ```
  *
  * @module
  */
 
-import { emitSpans } from "../cases/spans.ts";
 import { openBackend } from "./backends.ts";
 import { processCpu, tell, threadCpu } from "./usage.ts";
+import { runWorkload, WORKLOADS } from "./workloads.ts";
 
-const [name, count] = Deno.args, { tracer, flush } = await openBackend(name);
-/** The SDK keeps its spans until a flush, and is slower the more there are. */
-const burst = name.startsWith("sdk") ? 2000 : +count;
+const [backendName, workloadName] = Deno.args, [count, rounds] = Deno.args.slice(2).map(Number);
+if (!Object.hasOwn(WORKLOADS, workloadName) || !(count > 0)) {
+  throw new Error(`Give BACKEND ${Object.keys(WORKLOADS).join("|")} COUNT [ROUNDS]`);
+}
+const workload = WORKLOADS[workloadName], spans = count * workload.exported;
 
-for (;;) {
-  await tell({ process: processCpu(), thread: threadCpu() });
-  for (let left = +count; left > 0; left -= burst) {
-    emitSpans(tracer, Math.min(left, burst));
-    await flush();
+const sink = rounds ? await (await import("../report/sink.ts")).startSink() : undefined;
+for (const [name, value] of Object.entries(sink?.env ?? {})) Deno.env.set(name, value);
+const backend = await openBackend(backendName, workload.ratio);
+
+/** Not every backend can flush, so a round lasts until the sink is known to have its spans. */
+async function round(arrival: () => Promise<unknown>): Promise<object> {
+  const before = { thread: threadCpu(), process: processCpu() };
+  await runWorkload(workload, backend, count);
+  await arrival();
+  return {
+    thread: Math.round((threadCpu() - before.thread) / count),
+    process: Math.round((processCpu() - before.process) / count),
+  };
+}
+
+try {
+  if (sink) {
+    for (let i = 0; i < rounds; i++) console.log(await round(() => sink.expect(spans)));
+  } else {
+    let figures = {};
+    while (await tell(figures)) figures = await round(() => tell({ spans }));
   }
-  await tell({});
+} finally {
+  await backend.close?.();
+  await sink?.[Symbol.asyncDispose]();
 }

@@ -6,8 +6,14 @@ export function processCpu(): number {
   return 1000 * (user + system);
 }
 
-/** The same for this thread. The kernel counts it in steps of 10 ms. */
+/** The same for this thread. */
 export function threadCpu(): number {
+  if (Deno.build.os === "linux") {
+    // There, `threadCpuUsage` moves in steps of 10 ms, which is a tenth of a short round. The
+    // scheduler's own count is in nanoseconds, and asking for the process's brings it up to date.
+    process.cpuUsage();
+    return parseInt(Deno.readTextFileSync("/proc/thread-self/schedstat"));
+  }
   const { user, system } = process.threadCpuUsage();
   return 1000 * (user + system);
 }
@@ -20,8 +26,9 @@ export function peakMemory(): number {
   return 1024 * Number(/VmHWM:\s*(\d+)/.exec(new TextDecoder().decode(stdout))![1]);
 }
 
-/** Answers the report, and resolves when that says to go on. */
-export async function tell(figures: object): Promise<void> {
-  console.log(JSON.stringify(figures));
-  await Deno.stdin.read(new Uint8Array(1));
+/** Answers the report. Resolves to true when that says to go on, and to false when it is done. */
+export async function tell(figures: object): Promise<boolean> {
+  // Auto-instrumentation would make a span of a `console.log`.
+  Deno.stdout.writeSync(new TextEncoder().encode(`${JSON.stringify(figures)}\n`));
+  return await Deno.stdin.read(new Uint8Array(1)) !== null;
 }

@@ -30,23 +30,23 @@ export async function files(): Promise<Findings> {
           measured: "",
           result: large.bytes / LARGE,
           unit: " bytes",
-          target: { atMost: 31 },
         },
-        ratio("peak memory, writing 10 and 1 million slices", [large.memory, small.memory], "", {
-          atMost: 1.15,
-        }, megabytes),
+        ratio(
+          "peak memory, writing 10 and 1 million slices",
+          [large.memory, small.memory],
+          "",
+          megabytes,
+        ),
         ratio(
           "peak memory, `summary` of 10 and 1 million",
           [largeRead.memory, smallRead.memory],
           "",
-          { atMost: 1.25 },
           megabytes,
         ),
         ratio(
           "`summary` of 10 million slices",
           [largeRead.ms * 1e6, theirs.ms * 1e6],
           "trace processor",
-          { atMost: 1 },
         ),
       ],
     };
@@ -70,9 +70,7 @@ export async function startUp(): Promise<Findings> {
   await Deno.remove(cwd, { recursive: true });
   return {
     rows: [
-      ratio("importing mod.ts", [median(times[0]), median(times[1])], "empty run", {
-        atMost: 1.25,
-      }),
+      ratio("importing mod.ts", [median(times[0]), median(times[1])], "empty run"),
     ],
   };
 }

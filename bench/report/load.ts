@@ -1,5 +1,5 @@
 const CONNECTIONS = 32;
-const REQUEST = new TextEncoder().encode("GET /items/42 HTTP/1.1\r\nhost: bench\r\n\r\n");
+const REQUEST = new TextEncoder().encode("GET /orders/42 HTTP/1.1\r\nhost: bench\r\n\r\n");
 const LAST_BYTE = "]".charCodeAt(0);
 
 /**
@@ -19,11 +19,10 @@ export async function sendRequests(
   async function exchange(index: number, since: number): Promise<void> {
     const connection = connections[index], space = spaces[index];
     await connection.write(REQUEST);
-    for (
-      let size;
-      (size = await connection.read(space)) === null || space[size - 1] !== LAST_BYTE;
-    ) {
+    for (;;) {
+      const size = await connection.read(space);
       if (size === null) throw new Error("The server has closed a connection");
+      if (space[size - 1] === LAST_BYTE) break;
     }
     latencies.push((performance.now() - since) * 1e6);
   }
@@ -39,4 +38,23 @@ export async function sendRequests(
   await Promise.all(queues);
   for (const connection of connections) connection.close();
   return latencies;
+}
+
+/** Whether `wrk` is on PATH. */
+export function hasWrk(): boolean {
+  try {
+    new Deno.Command("wrk", { args: ["--version"] }).outputSync();
+    return true;
+  } catch (error) {
+    if (error instanceof Deno.errors.NotFound) return false;
+    throw error;
+  }
+}
+
+/** Sends as many requests as the server can take. */
+export async function runWrk(port: number, seconds: number): Promise<void> {
+  const args = ["-t1", `-c${CONNECTIONS}`, `-d${seconds}s`, `http://127.0.0.1:${port}/`];
+  const { success, stdout } = await new Deno.Command("wrk", { args, stderr: "inherit" }).output();
+  const text = new TextDecoder().decode(stdout);
+  if (!success || /Socket errors|Non-2xx/.test(text)) throw new Error(`wrk has failed: ${text}`);
 }

@@ -7,7 +7,7 @@
 
 import { cpus } from "node:os";
 import { files, startUp } from "./files.ts";
-import { server, spanExport } from "./opentelemetry.ts";
+import { auto, bridge, dropped, request, requestFile, span, steady } from "./opentelemetry.ts";
 import { svgOf, tableOf } from "./render.ts";
 import type { Findings } from "./row.ts";
 import { longRun, tracePoints } from "./trace_points.ts";
@@ -15,8 +15,13 @@ import { longRun, tracePoints } from "./trace_points.ts";
 const PARTS: Record<string, () => Promise<Findings>> = {
   tracePoints,
   longRun,
-  spanExport,
-  server,
+  span,
+  request,
+  requestFile,
+  bridge,
+  steady,
+  dropped,
+  auto,
   files,
   startUp,
 };

@@ -1,3 +1,5 @@
+const EXIT_PATIENCE_MS = 15_000;
+
 /** What a probe prints: one line of JSON. */
 export type Figures = Record<string, number>;
 
@@ -43,8 +45,11 @@ export class Probe implements AsyncDisposable {
     return await this.read();
   }
 
+  /** The end of its input tells a probe to clean up and exit. */
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.#child[Symbol.asyncDispose]();
+    const timer = setTimeout(() => this.#child.kill("SIGKILL"), EXIT_PATIENCE_MS);
+    await Promise.allSettled([this.#input.close(), this.#child.status]);
+    clearTimeout(timer);
   }
 }
 

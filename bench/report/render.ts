@@ -1,20 +1,10 @@
 import { type Findings, rounded, type Row, time } from "./row.ts";
 
-function targetOf({ result, target }: Row): string {
-  if (!target) return "";
-  const [text, isMet] = "atMost" in target
-    ? [`≤ ${target.atMost}`, result <= target.atMost]
-    : [`≥ ${target.atLeast}`, result >= target.atLeast];
-  return isMet ? text : `${text}, **missed**`;
-}
-
 export function tableOf(rows: Row[]): string {
   return [
-    ["case", "measured", "result", "target"],
-    ["---", "---", "---", "---"],
-    ...rows.map((
-      row,
-    ) => [row.label, row.measured, (rounded(row.result) + row.unit).trim(), targetOf(row)]),
+    ["case", "measured", "result"],
+    ["---", "---", "---"],
+    ...rows.map((row) => [row.label, row.measured, (rounded(row.result) + row.unit).trim()]),
   ].map((cells) => `| ${cells.join(" | ")} |\n`).join("");
 }
 

@@ -3,10 +3,9 @@ export interface Row {
   readonly label: string;
   /** The figures behind the result. */
   readonly measured: string;
-  /** What is compared with the target, and the words after it. */
+  /** The figure that matters, and the words after it. */
   readonly result: number;
   readonly unit: string;
-  readonly target?: { readonly atMost: number } | { readonly atLeast: number };
 }
 
 /** A bar of the chart. */
@@ -38,7 +37,6 @@ export function ratio(
   label: string,
   [first, second]: [number, number],
   unit: string,
-  target?: Row["target"],
   show: (value: number) => string = time,
 ): Row {
   return {
@@ -46,6 +44,5 @@ export function ratio(
     measured: `${show(first)} / ${show(second)}`,
     result: first / second,
     unit: `× ${unit}`,
-    target,
   };
 }

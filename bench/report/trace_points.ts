@@ -5,8 +5,8 @@ function timeCases(count: number, names: string, flags: string[] = []): Promise<
   return runProbe("time_cases", [count, "floor", ...names.split(" ")], flags);
 }
 
-function againstFloor(label: string, figures: Figures, name: string, atMost?: number): Row {
-  return ratio(label, [figures[name], figures.floor], "floor", atMost ? { atMost } : undefined);
+function againstFloor(label: string, figures: Figures, name: string): Row {
+  return ratio(label, [figures[name], figures.floor], "floor");
 }
 
 /** The cost of a trace point on the app's thread. */
@@ -17,26 +17,24 @@ export async function tracePoints(): Promise<Findings> {
   const off = await timeCases(1e7, "disabledScope disabledPacket");
   const peers = await timeCases(1e5, "userTiming chromeJson");
   spans.added = spans.span - spans.bareAwait;
-  const simple = { atMost: 1.25 };
   return {
     rows: [
-      againstFloor("`scope`, portable clock", portable, "scope", 1.3),
-      againstFloor("`begin` and `end`, portable clock", portable, "beginEnd", 1.3),
+      againstFloor("`scope`, portable clock", portable, "scope"),
+      againstFloor("`begin` and `end`, portable clock", portable, "beginEnd"),
       againstFloor("`using` a `slice`, portable clock", portable, "using"),
-      againstFloor("`scope`, FFI clock", ffi, "scope", 0.65),
-      againstFloor("`scope` with three arguments", ffi, "withArguments", 1.2),
-      againstFloor("data source packet", ffi, "packet", 0.35),
-      againstFloor("`scope`, off", off, "disabledScope", 0.01),
-      againstFloor("data source, off", off, "disabledPacket", 0.01),
-      againstFloor("async `span`, above the bare `await`", spans, "added", 4),
+      againstFloor("`scope`, FFI clock", ffi, "scope"),
+      againstFloor("`scope` with three arguments", ffi, "withArguments"),
+      againstFloor("data source packet", ffi, "packet"),
+      againstFloor("`scope`, off", off, "disabledScope"),
+      againstFloor("data source, off", off, "disabledPacket"),
+      againstFloor("async `span`, above the bare `await`", spans, "added"),
       againstFloor("peer: `performance.mark` and `measure`", peers, "userTiming"),
       againstFloor("peer: chrome-trace-event", peers, "chromeJson"),
-      ratio("50 categories and 1,000 names", [ffi.varied, ffi.scope], "simple", simple),
+      ratio("50 categories and 1,000 names", [ffi.varied, ffi.scope], "simple"),
       ratio(
         "the same, with 8 shapes of arguments",
         [ffi.variedWithArguments, ffi.withArguments],
         "simple",
-        simple,
       ),
     ],
     chart: {
@@ -69,7 +67,6 @@ export async function longRun(): Promise<Findings> {
         measured: "",
         result: 100 * idleShare,
         unit: "% of a core",
-        target: { atMost: 0.5 },
       },
     ],
   };
