@@ -7,6 +7,11 @@ const UI_ORIGIN = "https://ui.perfetto.dev";
 /** The one local port that the UI's content security policy lets it fetch from. */
 const UI_PORT = 9001;
 const MAX_PORT = 65535;
+const TIMEOUT_SECONDS = 120;
+/** A timer that is set for longer fires at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
+/** How often the page asks whether the UI is ready. */
+const PING_MS = 100;
 const OPENERS: Partial<Record<string, string[]>> = {
   darwin: ["open"],
   windows: ["rundll32", "url.dll,FileProtocolHandler"],
@@ -16,13 +21,15 @@ export const open: Command = {
   summary: "Open a trace in Perfetto UI",
   usage: "FILE [OPTIONS]",
   notes: "It serves that one file on 127.0.0.1, to the UI's origin alone, until the UI has it.\n" +
-    "The UI runs in the browser: the trace is not uploaded.",
+    "The UI runs in the browser: the trace is not uploaded. It may fetch only from port " +
+    `${UI_PORT},\nso on any other a local page opens the UI and hands it the trace.`,
   options: {
     "no-browser": { short: "n", help: "only print the address" },
     origin: { value: "URL", help: `where the UI is (default ${UI_ORIGIN})` },
-    port: {
-      value: "N",
-      help: `the port to serve on (default ${UI_PORT}, the only one the public UI allows)`,
+    port: { value: "N", help: `the port to serve on, or 0 for a free one (default ${UI_PORT})` },
+    timeout: {
+      value: "SECONDS",
+      help: `how long to wait for the browser, or 0 for ever (default ${TIMEOUT_SECONDS})`,
     },
   },
   examples: ["app.pftrace"],
@@ -35,6 +42,7 @@ export const open: Command = {
     if (!Number.isInteger(port) || port > MAX_PORT) {
       throw new UsageError(`--port needs a whole number up to ${MAX_PORT}`);
     }
+    const timeout = numberOf(invocation, "timeout", TIMEOUT_SECONDS);
     // The UI opens more formats than the other commands do, so it is the judge of the rest.
     const piped = await withInput(path, async (input) => {
       const pieces = [];
@@ -50,13 +58,29 @@ export const open: Command = {
         path === "-" ? "trace.pftrace" : path.split(/[\\/]/).at(-1)!.replace(/[^\w.-]/g, "_"),
       )
     }`;
+    const pageRoute = `${route}.html`;
     const served = Promise.withResolvers<void>();
+
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    function restartTimer(): void {
+      clearTimeout(timer);
+      if (timeout === 0) return;
+      const message =
+        `No browser took the trace within ${timeout} s; --timeout sets how long to wait`;
+      timer = setTimeout(
+        () => served.reject(new Error(message)),
+        Math.min(1000 * timeout, MAX_TIMER_MS),
+      );
+    }
 
     async function answer(request: Request, info: Deno.ServeHandlerInfo): Promise<Response> {
       const { hostname, pathname } = new URL(request.url);
       // The host is checked too, since another site can make its own name point at this machine.
-      const isAllowed = isFrom(origin!, request) && ["127.0.0.1", "localhost"].includes(hostname);
-      if (!isAllowed) return new Response(null, { status: 403 });
+      if (!["127.0.0.1", "localhost"].includes(hostname)) {
+        return new Response(null, { status: 403 });
+      }
+      if (pathname === pageRoute) return pageFor(origin!, route);
+      if (!isFrom(origin!, request)) return new Response(null, { status: 403 });
       if (pathname !== route) return new Response(null, { status: 404 });
       const headers = {
         "access-control-allow-origin": origin!,
@@ -67,7 +91,9 @@ export const open: Command = {
         return new Response(null, { status: request.method === "OPTIONS" ? 204 : 405, headers });
       }
       info.completed.then(served.resolve, () => {});
-      return new Response(piped ?? (await Deno.open(path)).readable, { headers });
+      const trace = piped?.stream() ?? (await Deno.open(path)).readable;
+      // A large trace may take longer than the limit, so only a pause counts against it.
+      return new Response(trace.pipeThrough(onEachPiece(restartTimer)), { headers });
     }
 
     let server: Deno.HttpServer<Deno.NetAddr>;
@@ -76,11 +102,19 @@ export const open: Command = {
     } catch (cause) {
       throw new Error(`Cannot serve on port ${port}: ${reasonOf(cause)}`, { cause });
     }
-    const address = `${origin}/#!/?url=http://127.0.0.1:${server.addr.port}${route}`;
+    const here = `http://127.0.0.1:${server.addr.port}`, page = here + pageRoute;
+    const address = `${origin}/#!/?url=${here}${route}`, isUsualPort = server.addr.port === UI_PORT;
     console.log(address);
-    if (!invocation.flag("no-browser")) launchBrowser(address);
+    // A UI of the user's own may have been built to allow this port.
+    const needsPage = !isUsualPort && origin === UI_ORIGIN;
+    if (needsPage) {
+      say(`Perfetto UI may fetch only from port ${UI_PORT}, so in a browser use ${page}`);
+    } else if (!isUsualPort) say(`if that UI may fetch only from port ${UI_PORT}, use ${page}`);
+    if (!invocation.flag("no-browser")) launchBrowser(needsPage ? page : address);
     say("waiting for a browser to open that address; Ctrl-C gives up");
+    restartTimer();
     await served.promise;
+    clearTimeout(timer);
     await server.shutdown();
   },
 };
@@ -90,9 +124,65 @@ function isFile(path: string): boolean {
   return path !== "-" && Deno.statSync(path).isFile;
 }
 
-/** A page that embeds the address sends no origin either, but its browser says that it is a page. */
+/**
+ * Whether a request is from the UI, from this server's own page, or from no browser. Another site
+ * that embeds the address sends no origin either, but its browser says that it is another site.
+ */
 function isFrom(origin: string, { headers }: Request): boolean {
-  return headers.has("origin") ? headers.get("origin") === origin : !headers.has("sec-fetch-site");
+  if (headers.has("origin")) return headers.get("origin") === origin;
+  return [null, "same-origin"].includes(headers.get("sec-fetch-site"));
+}
+
+function onEachPiece(notify: () => void): TransformStream<Uint8Array, Uint8Array> {
+  return new TransformStream({
+    transform(piece, controller): void {
+      notify();
+      controller.enqueue(piece);
+    },
+  });
+}
+
+/**
+ * A page that opens the UI and hands it the trace in a message, which the UI takes from any port of
+ * 127.0.0.1. The UI answers "PING" with "PONG" once it listens.
+ *
+ * A browser may block a window that no click has opened, hence the button. A frame would need no
+ * click, but the UI fails to start in one wherever third-party storage is blocked.
+ */
+function pageFor(origin: string, route: string): Response {
+  const html = `<!doctype html>
+<meta charset="utf-8">
+<title>subito open</title>
+<body style="font: 1.2em sans-serif; text-align: center; margin-top: 30vh">
+<button autofocus style="font: inherit; padding: 1em">Open ${route.slice(1)} in Perfetto UI</button>
+<script type="module">
+  const { origin, route } = ${JSON.stringify({ origin, route })};
+  let ui;
+  const openUi = () => ui = open(origin);
+  document.querySelector("button").onclick = openUi;
+  openUi();
+  const pinging = setInterval(() => ui?.postMessage("PING", "*"), ${PING_MS});
+  onmessage = async (event) => {
+    if (event.origin !== origin || event.data !== "PONG") return;
+    onmessage = null;
+    clearInterval(pinging);
+    try {
+      const buffer = await (await fetch(route)).arrayBuffer(), name = route.slice(1);
+      ui.postMessage({ perfetto: { buffer, title: name, fileName: name } }, origin, [buffer]);
+      document.body.textContent = "Perfetto UI has the trace. You can close this tab.";
+    } catch {
+      document.body.textContent = "The trace is no longer served. Run subito open again.";
+    }
+  };
+</script>
+`;
+  return new Response(html, {
+    headers: {
+      "content-type": "text/html",
+      "content-security-policy": "frame-ancestors 'none'",
+      "cache-control": "no-store",
+    },
+  });
 }
 
 function launchBrowser(address: string): void {
