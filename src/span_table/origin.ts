@@ -48,9 +48,10 @@ export class ThreadSpans {
     const old = this.#buckets;
     this.#buckets = new Array(2 * old.length).fill(undefined);
     for (let span of old) {
-      for (let next; span !== undefined; span = next) {
-        next = span.chained;
+      while (span !== undefined) {
+        const next: OpenSpan | undefined = span.chained;
         this.#chain(span);
+        span = next;
       }
     }
   }
