@@ -2,6 +2,10 @@ import { scramble } from "../platform/hash.ts";
 
 const TRACE_ID = /^[\da-f]{32}$/i, SPAN_ID = /^[\da-f]{16}$/i;
 
+/** The trace id that was spelt last. */
+const last = new Int32Array(4);
+let lastHex = "0".repeat(32);
+
 /** A trace id and a span id as 32-bit words, the most significant first. */
 export class SpanIds {
   trace0 = 0;
@@ -12,7 +16,16 @@ export class SpanIds {
   span1 = 0;
 
   get traceId(): string {
-    return hexOf(this.trace0, this.trace1) + hexOf(this.trace2, this.trace3);
+    const { trace0, trace1, trace2, trace3 } = this;
+    // The spans of a trace mostly come together.
+    if (trace0 !== last[0] || trace1 !== last[1] || trace2 !== last[2] || trace3 !== last[3]) {
+      last[0] = trace0;
+      last[1] = trace1;
+      last[2] = trace2;
+      last[3] = trace3;
+      lastHex = hexOf(trace0, trace1) + hexOf(trace2, trace3);
+    }
+    return lastHex;
   }
 
   get spanId(): string {

@@ -26,7 +26,7 @@ export function writeAllSync(
 export const COPY_SLACK = 8;
 
 /** Up to this size, copying words in a loop beats making a subarray. */
-const LOOPED_COPY = 384;
+const LOOPED_COPY = 320;
 
 /** Copies bytes without allocating. Both sides must go on for {@linkcode COPY_SLACK} more. */
 export function copyWords(
@@ -40,8 +40,6 @@ export function copyWords(
     const source = new Uint8Array(from.buffer, from.byteOffset + start, size);
     return new Uint8Array(to.buffer, to.byteOffset + at, size).set(source);
   }
-  for (let i = 0; i < size; i += 8) {
-    to.setInt32(at + i, from.getInt32(start + i, true), true);
-    to.setInt32(at + i + 4, from.getInt32(start + i + 4, true), true);
-  }
+  // Compiled code keeps these in a register, and makes no BigInt.
+  for (let i = 0; i < size; i += 8) to.setBigInt64(at + i, from.getBigInt64(start + i, true), true);
 }

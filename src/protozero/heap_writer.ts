@@ -2,9 +2,10 @@ import { MessageWriter } from "./message_writer.ts";
 
 /** Writes a message into a buffer of its own, which grows. */
 export class HeapWriter extends MessageWriter {
-  constructor(capacity = 256) {
-    super(new Uint8Array(capacity));
-    this.limit = capacity;
+  /** @param memory Where it starts, or how many bytes to allocate for that. */
+  constructor(memory: Uint8Array | number = 256) {
+    super(typeof memory === "number" ? new Uint8Array(memory) : memory);
+    this.limit = this.buffer.length;
   }
 
   protected override extend(size: number): void {

@@ -48,9 +48,11 @@ export class RingBuffer {
   /** Events that it had no room for, and those that were pushed out by newer ones. */
   refused = 0;
   overwritten = 0;
-  readonly blockBytes: number;
+  /** The size of run that fills its blocks well. */
+  readonly runBytes: number;
   /** Where the open spans of its data sources are. */
   readonly spanTables: SpanTable[] = [];
+  readonly #blockBytes: number;
   readonly #packets: Block[] = [];
   readonly #runs: Block[] = [];
   readonly #evicted = new EvictedState();
@@ -65,7 +67,8 @@ export class RingBuffer {
   #isClosed = false;
 
   constructor(readonly capacity: number, readonly discards: boolean) {
-    this.blockBytes = Math.min(MAX_BLOCK_BYTES, Math.ceil(capacity * BLOCK_SHARE));
+    this.#blockBytes = Math.min(MAX_BLOCK_BYTES, Math.ceil(capacity * BLOCK_SHARE));
+    this.runBytes = this.#blockBytes >> 2;
   }
 
   append(framed: Uint8Array, sequenceId: number): void {
@@ -136,7 +139,7 @@ export class RingBuffer {
 
   /** The last of some blocks, or a new one if that lacks the room. */
   #blockFor(blocks: Block[], needed: number): Block | undefined {
-    const last = blocks.at(-1), size = Math.max(this.blockBytes, needed);
+    const last = blocks.at(-1), size = Math.max(this.#blockBytes, needed);
     if (!this.#isClosed && last !== undefined && last.room >= needed) return last;
     this.#isClosed ||= this.discards && this.#allocated + size > this.capacity;
     if (this.#isClosed) return undefined;

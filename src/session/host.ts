@@ -85,7 +85,8 @@ export class Host {
   }
 
   #lose(control: ControlBlock, cause: unknown): void {
-    if (this.#failure || !this.#transport) return;
+    // A Worker that failed to start may report that again, after this thread has taken over.
+    if (this.#failure || this.#transport?.kind !== "worker") return;
     current = undefined;
     this.#failure = new Error(`The tracing service has died: ${messageOf(cause)}`, { cause });
     warn(this.#failure.message);

@@ -25,24 +25,28 @@ const MAX_INTERNED_VALUE_CHARS = 2048;
  * has credit, which a hit earns and a miss spends. Without credit its values are written out, and
  * it slowly earns the credit for another try.
  */
-const FIRST_CREDIT = 4096, MAX_CREDIT = 65_536, HIT_EARNS = 64, MISS_COSTS = 128;
+const FIRST_CREDIT = 32_768, MAX_CREDIT = 524_288, HIT_EARNS = 512, MISS_COSTS = 1024;
 
 const WORD_BYTES = 4;
+/** The size of the largest item that has no text. */
+const MAX_FIXED_ITEM_BYTES = WORD_BYTES + 8;
 const encoder = new TextEncoder();
 
 /** An interned text and, if it is used as a key, the attributes that are interned with it. */
-class Text {
+export class Text {
   credit = FIRST_CREDIT;
   pairs: Map<string, number> | undefined = undefined;
-  /** The value that it had last, which saves most lookups. */
+  /** The value that it had last, and the text that came after it. These save most lookups. */
   lastValue = "";
   lastPair = 0;
+  next: Text | undefined = undefined;
 
-  constructor(readonly id: number) {}
+  constructor(readonly id: number, readonly text: string) {}
 }
 
 export class ItemWriter {
   readonly #texts = new Map<string, Text>();
+  #last: Text | undefined;
   #entries = 0;
   #chars = 0;
 
@@ -52,32 +56,34 @@ export class ItemWriter {
 
   clear(): void {
     this.#texts.clear();
+    this.#last = undefined;
     this.#entries = this.#chars = 0;
+  }
+
+  /** An interned text. Texts mostly come in the order in which they came last time. */
+  find(text: string): Text | undefined {
+    const last = this.#last, guess = last?.next;
+    const found = guess !== undefined && guess.text === text ? guess : this.#texts.get(text);
+    if (found !== guess && last !== undefined) last.next = found;
+    this.#last = found;
+    return found;
   }
 
   name(out: TraceWriter, name: string, isDynamic: boolean): void {
     if (isDynamic || name.length > MAX_INTERNED_CHARS) {
       return writeSized(out, Item.NAME_TEXT, 0, truncate(name, MAX_NAME_CHARS));
     }
-    writeWord(out, Item.NAME, (this.#texts.get(name) ?? this.#define(out, name)).id);
+    writeWord(out, Item.NAME, (this.find(name) ?? this.#define(out, name)).id);
   }
 
   attribute(out: TraceWriter, name: string, value: FactValue): void {
-    const key = this.#texts.get(name) ?? this.#define(out, name);
-    if (typeof value === "string") {
-      if (value === key.lastValue && key.lastPair !== 0) writeWord(out, Item.PAIR, key.lastPair);
-      else this.#string(out, key, value);
-    } else if (typeof value === "number") {
-      const at = out.room(WORD_BYTES + 8), isInt32 = (value | 0) === value;
-      out.view.setInt32(at, (isInt32 ? Item.INT32 : Item.NUMBER) | key.id << 8, true);
-      if (isInt32) out.view.setInt32(at + WORD_BYTES, value, true);
-      else out.view.setFloat64(at + WORD_BYTES, value, true);
-      out.at = at + WORD_BYTES + (isInt32 ? 4 : 8);
-    } else if (typeof value === "boolean") {
-      writeWord(out, value ? Item.TRUE : Item.FALSE, key.id);
-    } else {
-      writeSized(out, Item.STRUCTURED, key.id, value);
-    }
+    const key = this.find(name) ?? this.#define(out, name);
+    const end = putAttribute(out, out.room(MAX_FIXED_ITEM_BYTES), out.limit, key, value);
+    if (end !== 0) out.at = end;
+    else if (typeof value !== "string") {
+      writeSized(out, Item.STRUCTURED, key.id, value as Uint8Array);
+    } else if (isWorthInterning(key, value)) this.#definePair(out, key, ownCopyOf(value));
+    else writeSized(out, Item.STRING, key.id, value);
   }
 
   field(out: TraceWriter, field: number, value: string | Uint8Array): void {
@@ -90,30 +96,17 @@ export class ItemWriter {
     out.at += 8;
   }
 
-  #string(out: TraceWriter, key: Text, value: string): void {
-    if (key.credit < MISS_COSTS || value.length > MAX_INTERNED_VALUE_CHARS) {
-      key.credit++;
-      return writeSized(out, Item.STRING, key.id, value);
-    }
-    const pairs = key.pairs ??= new Map();
-    let pair = pairs.get(value);
-    if (pair === undefined) {
-      value = ownCopyOf(value);
-      pair = this.#nextId(value);
-      pairs.set(value, pair);
-      key.credit -= MISS_COSTS;
-      writeSized(out, Item.NEW_PAIR, key.id, value);
-      key.lastValue = value;
-      key.lastPair = pair;
-    } else {
-      key.credit = Math.min(MAX_CREDIT, key.credit + HIT_EARNS);
-      writeWord(out, Item.PAIR, pair);
-    }
+  #definePair(out: TraceWriter, key: Text, value: string): void {
+    key.lastValue = value;
+    key.lastPair = this.#nextId(value);
+    key.credit -= MISS_COSTS;
+    (key.pairs ??= new Map()).set(value, key.lastPair);
+    writeSized(out, Item.NEW_PAIR, key.id, value);
   }
 
   #define(out: TraceWriter, value: string): Text {
-    const text = new Text(this.#nextId(value));
-    this.#texts.set(ownCopyOf(value), text);
+    const text = new Text(this.#nextId(value), ownCopyOf(value));
+    this.#texts.set(text.text, text);
     writeSized(out, Item.DEFINE, 0, truncate(value, MAX_NAME_CHARS));
     return text;
   }
@@ -122,6 +115,56 @@ export class ItemWriter {
     this.#chars += text.length;
     return ++this.#entries;
   }
+}
+
+/**
+ * Writes an attribute at `at`, where there is room for any item but a text, and returns the position
+ * after it. Returns 0 for a value that is not simple, is to be interned, or would pass `limit`.
+ */
+export function putAttribute(
+  out: TraceWriter,
+  at: number,
+  limit: number,
+  key: Text,
+  value: unknown,
+): number {
+  const { view } = out;
+  if (typeof value === "string") {
+    if (value !== key.lastValue || key.lastPair === 0) return putString(out, at, limit, key, value);
+    view.setInt32(at, Item.PAIR | key.lastPair << 8, true);
+    return at + WORD_BYTES;
+  }
+  if (typeof value === "boolean") {
+    view.setInt32(at, (value ? Item.TRUE : Item.FALSE) | key.id << 8, true);
+    return at + WORD_BYTES;
+  }
+  if (typeof value !== "number") return 0;
+  const isInt32 = (value | 0) === value;
+  view.setInt32(at, (isInt32 ? Item.INT32 : Item.NUMBER) | key.id << 8, true);
+  if (isInt32) view.setInt32(at + WORD_BYTES, value, true);
+  else view.setFloat64(at + WORD_BYTES, value, true);
+  return at + WORD_BYTES + (isInt32 ? 4 : 8);
+}
+
+function putString(out: TraceWriter, at: number, limit: number, key: Text, value: string): number {
+  if (isWorthInterning(key, value)) {
+    const pair = key.pairs?.get(value);
+    if (pair === undefined) return 0;
+    key.credit = Math.min(MAX_CREDIT, key.credit + HIT_EARNS);
+    out.view.setInt32(at, Item.PAIR | pair << 8, true);
+    return at + WORD_BYTES;
+  }
+  const start = at + 2 * WORD_BYTES;
+  if (start + 3 * value.length > limit) return 0;
+  const end = putUtf8(out.buffer, start, value);
+  key.credit++;
+  out.view.setInt32(at, Item.STRING | key.id << 8, true);
+  out.view.setInt32(at + WORD_BYTES, end - start, true);
+  return end;
+}
+
+function isWorthInterning({ credit }: Text, value: string): boolean {
+  return credit >= MISS_COSTS && value.length <= MAX_INTERNED_VALUE_CHARS;
 }
 
 /**

@@ -8,8 +8,10 @@ import { Span as SpanFields, SpanLink, Status, StatusCode } from "../generated/o
 import { SpanExtras } from "../generated/subito.ts";
 import { messageOf } from "../platform/text.ts";
 import { Draft, type EventOptions } from "../track_event/draft.ts";
+import type { EventSequence } from "../track_event/event_sequence.ts";
 import * as sessions from "../track_event/sessions.ts";
 import { SliceSpan } from "../track_event/slice_span.ts";
+import * as fastPath from "./fast_path.ts";
 import * as factStack from "./fact.ts";
 import type { Fact } from "./fact.ts";
 import { encodeOptions } from "./options.ts";
@@ -21,6 +23,7 @@ const { now } = clock;
 const { RecordKind, SpanFlag } = records;
 const { firstSequenceIn, recording, sequences } = sessions;
 const { facts, takeFact } = factStack;
+const { tryAttribute, tryEnd, tryStart } = fastPath;
 
 /** What few spans start with. */
 export interface StartExtras {
@@ -68,15 +71,31 @@ export class Span extends RecordingSpan {
 
   /** Records the start. The caller has checked that its category is on. */
   open(parent: SpanRef | undefined, name: string, attributes: unknown, extras?: StartExtras): void {
+    const solo = this.source.category.soloRecords;
+    this.#sequenceSerial = recording.serial;
+    if (parent instanceof SliceSpan) this.flags |= SpanFlag.UNDER_SLICE;
+    try {
+      const isPlain = solo !== undefined && extras === undefined && this.traceState === undefined;
+      if (isPlain && tryStart(solo, this, parent, name, attributes)) this.slots = solo.bit;
+    } catch {
+      // It has written nothing, and the general way meets the same error.
+    }
+    if (this.slots === 0) this.#open(parent, name, attributes, extras);
+  }
+
+  #open(
+    parent: SpanRef | undefined,
+    name: string,
+    attributes: unknown,
+    extras?: StartExtras,
+  ): void {
     const level = facts.inUse, { category, limits } = this.source;
     let pending = category.slots;
-    this.#sequenceSerial = recording.serial;
     try {
       const fact = takeFact(RecordKind.START);
       fact.time = now();
       fact.name = typeof name === "string" ? name : messageOf(name);
       fact.other = parent;
-      if (parent instanceof SliceSpan) this.flags |= SpanFlag.UNDER_SLICE;
       fact.addAttributes(attributes, limits.attributeCountLimit, limits.attributeValueLengthLimit);
       if (this.traceState) fact.push(SpanFields.traceState, this.traceState.serialize());
       const options = extras === undefined ? undefined : applyExtras(fact, extras);
@@ -182,8 +201,30 @@ export class Span extends RecordingSpan {
     this.slots = this.#lost = 0;
   }
 
+  /** The sequence of the only session that has the start, if it can take the fast path. */
+  get #solo(): EventSequence | undefined {
+    const { category } = this.source;
+    const isSame = category.currentSlots() === this.slots &&
+      this.#sequenceSerial === recording.serial;
+    return isSame && this.#lost === 0 ? category.soloRecords : undefined;
+  }
+
   /** Sends any later fact to the sessions that have the start. */
   #record(call: number, name: string, value: unknown, givenTime?: bigint): void {
+    try {
+      const solo = this.#solo;
+      if (solo !== undefined && call === RecordKind.END) {
+        if (value === undefined && this.statusMessage === undefined && tryEnd(solo, this)) return;
+      } else if (solo !== undefined && (call === SET_ATTRIBUTE || call === SET_ARGUMENT)) {
+        if (tryAttribute(solo, this, name, value)) return;
+      }
+    } catch {
+      // As in `open`.
+    }
+    this.#recordFact(call, name, value, givenTime);
+  }
+
+  #recordFact(call: number, name: string, value: unknown, givenTime?: bigint): void {
     const level = facts.inUse;
     let pending = this.slots;
     try {
@@ -200,7 +241,7 @@ export class Span extends RecordingSpan {
       }
       fact.release();
     } catch {
-      // As in `open`, this makes no call.
+      // As in `#open`, this makes no call.
       for (let slot = 0; slot < sequences.length; slot++) {
         const records = (pending >> slot & 1) === 0 ? undefined : sequences[slot]?.records;
         const ends = (records?.recordWriter as SpanWriter | undefined)?.missedEnds;

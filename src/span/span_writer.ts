@@ -1,8 +1,8 @@
 import { now } from "../clock/clock.ts";
+import type { SpanRef } from "../context/span_ref.ts";
 import * as records from "../format/span_records.ts";
 import { SpanExtras, SpanInfoFlag, SpanScope, SpanThread } from "../generated/subito.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
-import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import { FILTERED_NAME } from "../track_event/event_encoder.ts";
 import type { EventSequence, RecordWriter } from "../track_event/event_sequence.ts";
 import { processTrack, THREAD_TRACK, type TrackNode } from "../track_event/track.ts";
@@ -16,6 +16,13 @@ import type { Span } from "./span.ts";
 const { EndAt, EventAt, LinkAt, RECORD_HEADER_BYTES, RecordKind, SERIAL_AT, StartAt, UpdateAt } =
   records;
 
+const ITEMS_AT: number[] = [];
+ITEMS_AT[RecordKind.START] = StartAt.items;
+ITEMS_AT[RecordKind.UPDATE] = UpdateAt.items;
+ITEMS_AT[RecordKind.EVENT] = EventAt.items;
+ITEMS_AT[RecordKind.LINK] = LinkAt.items;
+ITEMS_AT[RecordKind.END] = EndAt.items;
+
 const MAX_SCOPES = 4096;
 /** So many facts wait for a gap to end. Ends do not count, as there are no more than open spans. */
 const MAX_OWED_FACTS = 10_000;
@@ -27,8 +34,8 @@ const MAX_OWED_FACTS = 10_000;
 export class SpanWriter implements RecordWriter {
   /** Spans whose end a stack overflow kept from this writer. */
   readonly missedEnds: Span[] = [];
+  readonly items: ItemWriter = new ItemWriter();
   readonly #sequence: EventSequence;
-  readonly #items = new ItemWriter();
   readonly #scopes = new Map<SpanSource, number>();
   readonly #owed: { span: Span; fact: Fact }[] = [];
   #hasThread = false;
@@ -51,7 +58,7 @@ export class SpanWriter implements RecordWriter {
     const sequence = this.#sequence;
     if (!sequence.busy) {
       sequence.busy = true;
-      if (this.#items.isFull || this.#scopes.size === MAX_SCOPES) sequence.generation = 0;
+      if (this.items.isFull || this.#scopes.size === MAX_SCOPES) sequence.generation = 0;
       const isReady = sequence.prepare();
       if (isReady) this.#encode(span, fact);
       sequence.busy = false;
@@ -69,7 +76,7 @@ export class SpanWriter implements RecordWriter {
   }
 
   onReset(): void {
-    this.#items.clear();
+    this.items.clear();
     this.#scopes.clear();
     this.#hasThread = false;
     for (const span of this.missedEnds.splice(0)) {
@@ -88,16 +95,18 @@ export class SpanWriter implements RecordWriter {
   }
 
   #encode(span: Span, fact: Fact): void {
-    const sequence = this.#sequence, { kind } = fact, items = this.#items;
+    const sequence = this.#sequence, { kind } = fact, items = this.items;
     if (!this.#hasThread) this.#writeThread(span, fact);
     const scope = kind === RecordKind.START ? this.#scopeOf(span.source) : 0;
     const out = sequence.startRecord(kind);
     out.view.setInt32(out.at + SERIAL_AT, span.serial, true);
-    if (kind === RecordKind.START) putStart(out, span, fact, scope);
-    else if (kind === RecordKind.END) putEnd(out, span, fact);
-    else if (kind === RecordKind.UPDATE) out.at += UpdateAt.items;
-    else if (kind === RecordKind.EVENT) putEvent(out, fact);
-    else putLink(out, fact);
+    const { view, at } = out;
+    if (kind === RecordKind.START) {
+      putStart(view, at, span, fact.other, scope, fact.time, fact.dropped);
+    } else if (kind === RecordKind.END) putEnd(view, at, span, fact.time);
+    else if (kind === RecordKind.EVENT) putEvent(view, at, fact);
+    else if (kind === RecordKind.LINK) putLink(view, at, fact);
+    out.at = at + ITEMS_AT[kind];
 
     const { name, keys, values, length } = fact, { config } = sequence;
     if (name !== undefined) {
@@ -166,42 +175,43 @@ export class SpanWriter implements RecordWriter {
   }
 }
 
-function putStart(out: TraceWriter, span: Span, fact: Fact, scope: number): void {
-  const { view, at } = out, parent = fact.other;
-  let flags = span.flags | span.traceFlags;
+/** This and the next three write the fixed part of the record at `at`, but for its header. */
+export function putStart(
+  view: DataView,
+  at: number,
+  span: Span,
+  parent: SpanRef | undefined,
+  scope: number,
+  time: number,
+  dropped: number,
+): void {
+  const remote = parent?.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0, holder = parent?.holder;
   view.setInt32(at + StartAt.scope, scope, true);
-  view.setFloat64(at + StartAt.time, fact.time, true);
-  view.setInt32(at + StartAt.dropped, fact.dropped, true);
+  view.setInt32(at + StartAt.flags, span.flags | span.traceFlags | remote, true);
+  view.setFloat64(at + StartAt.time, time, true);
+  view.setInt32(at + StartAt.dropped, dropped, true);
   view.setUint8(at + StartAt.kind, span.kind);
   span.putIds(view, at + StartAt.traceId);
-  const holder = parent?.holder;
   view.setInt32(at + StartAt.parentId, parent === undefined ? 0 : parent.span0);
   view.setInt32(at + StartAt.parentId + 4, parent === undefined ? 0 : parent.span1);
   view.setInt32(at + StartAt.holderId, holder === undefined ? 0 : holder.span0);
   view.setInt32(at + StartAt.holderId + 4, holder === undefined ? 0 : holder.span1);
-  if (parent?.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
-  view.setInt32(at + StartAt.flags, flags, true);
-  out.at = at + StartAt.items;
 }
 
-function putEnd(out: TraceWriter, span: Span, fact: Fact): void {
-  const { view, at } = out;
+export function putEnd(view: DataView, at: number, span: Span, time: number): void {
   view.setInt32(at + EndAt.flags, span.flags, true);
-  view.setFloat64(at + EndAt.time, fact.time, true);
+  view.setFloat64(at + EndAt.time, time, true);
   view.setUint8(at + EndAt.status, span.statusCode);
-  out.at = at + EndAt.items;
 }
 
-function putEvent(out: TraceWriter, fact: Fact): void {
-  out.view.setInt32(out.at + EventAt.dropped, fact.dropped, true);
-  out.view.setFloat64(out.at + EventAt.time, fact.time, true);
-  out.at += EventAt.items;
+function putEvent(view: DataView, at: number, { dropped, time }: Fact): void {
+  view.setInt32(at + EventAt.dropped, dropped, true);
+  view.setFloat64(at + EventAt.time, time, true);
 }
 
-function putLink(out: TraceWriter, { other, dropped }: Fact): void {
-  const { view, at } = out, remote = other!.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0;
+function putLink(view: DataView, at: number, { other, dropped }: Fact): void {
+  const remote = other!.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0;
   view.setInt32(at + LinkAt.dropped, dropped, true);
   view.setInt32(at + LinkAt.flags, other!.traceFlags | remote, true);
   other!.putIds(view, at + LinkAt.traceId);
-  out.at = at + LinkAt.items;
 }

@@ -30,8 +30,8 @@ export const CountAt = {
 const COUNTS_BYTES = 20;
 
 const LEAST_BYTES = 256 << 10;
-/** A new block has this much room, and then keeps only so much more than its start has needed. */
-const FIRST_CAPACITY = 1024, SPARE_BYTES = 48;
+/** A new block has this much room. Beyond so many, it keeps only some more than its start needed. */
+const FIRST_CAPACITY = 1024, ROOMY_SPANS = 64, SPARE_BYTES = 48;
 const MAX_POOLED = 1024;
 
 /** A span that has started. The object is used again after its end. */
@@ -94,8 +94,9 @@ export class SpanStore {
     return span.at + span.size;
   }
 
-  /** Gives up the room that the newest span does not seem to need. */
+  /** Gives up the room that the newest span does not seem to need, if many are open. */
   trim(span: OpenSpan): void {
+    if (this.count <= ROOMY_SPANS) return;
     const capacity = Math.min(span.capacity, span.size + SPARE_BYTES);
     this.liveBytes -= span.capacity - capacity;
     span.capacity = capacity;

@@ -9,11 +9,13 @@ import {
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { TraceProcess } from "../reader/tracks.ts";
 import { type ExportSettings, resourceOf } from "../to_spans/settings.ts";
+import { bodyWriter } from "./bodies.ts";
 import { writeAttributes } from "./encode.ts";
 
 /** A request is sent at this size, well below the 4 MiB that a Collector takes by default. */
 const BATCH_BYTES = 1 << 20;
 const ENVELOPE_BYTES = 4096;
+const MAX_SPARES = 4;
 
 /** Gathers encoded spans or metrics, by process and scope, into the bodies of requests. */
 export class Batcher {
@@ -21,8 +23,10 @@ export class Batcher {
   count = 0;
   #bytes = 0;
   readonly #groups = new Map<TraceProcess | undefined, Map<Scope, HeapWriter>>();
-  /** The writer of a finished batch, whose memory the next can use. */
-  #spare: HeapWriter | undefined;
+  /** The writers of a finished batch, whose memory the next can use. */
+  readonly #spares: HeapWriter[] = [];
+  /** The group of the latest item, which the next is likely to share. */
+  #last: { process: TraceProcess | undefined; scope: Scope; out: HeapWriter } | undefined;
 
   constructor(
     readonly settings: ExportSettings,
@@ -34,9 +38,11 @@ export class Batcher {
     item: T,
     write: (out: HeapWriter, item: T) => void,
   ): void {
-    const out = this.#groups.get(item.process)?.get(item.scope) ??
-      this.#addGroup(item.process, item.scope);
-    const before = out.at;
+    const { process, scope } = item;
+    if (this.#last?.scope !== scope || this.#last.process !== process) {
+      this.#last = { process, scope, out: this.#groupOf(process, scope) };
+    }
+    const { out } = this.#last, before = out.at;
     write(out, item);
     this.#bytes += out.at - before;
     if (++this.count >= this.maxItems || this.#bytes >= BATCH_BYTES) this.seal();
@@ -45,7 +51,7 @@ export class Batcher {
   /** Sends what is waiting. */
   seal(): void {
     if (this.count === 0) return;
-    const out = new HeapWriter(this.#bytes + ENVELOPE_BYTES), count = this.count;
+    const out = bodyWriter(this.#bytes + ENVELOPE_BYTES), count = this.count;
     for (const [process, scopes] of this.#groups) {
       out.begin(ExportRequest.resourceItems).begin(ResourceItems.resource);
       writeAttributes(
@@ -63,19 +69,22 @@ export class Batcher {
         out.end().raw(items.contents());
         if (schemaUrl) out.string(ScopeItems.schemaUrl, schemaUrl);
         out.end();
-        if (items.limit <= 2 * BATCH_BYTES) this.#spare = items;
+        if (items.limit <= 2 * BATCH_BYTES && this.#spares.length < MAX_SPARES) {
+          this.#spares.push(items);
+        }
       }
       out.end();
     }
     this.#groups.clear();
+    this.#last = undefined;
     this.count = this.#bytes = 0;
     this.send(out.contents() as Uint8Array<ArrayBuffer>, count);
   }
 
-  #addGroup(process: TraceProcess | undefined, scope: Scope): HeapWriter {
-    const out = this.#spare?.clear() ?? new HeapWriter();
-    this.#spare = undefined;
-    this.#groups.set(process, (this.#groups.get(process) ?? new Map()).set(scope, out));
+  #groupOf(process: TraceProcess | undefined, scope: Scope): HeapWriter {
+    const scopes = this.#groups.get(process) ?? new Map<Scope, HeapWriter>();
+    const out = scopes.get(scope) ?? this.#spares.shift()?.clear() ?? new HeapWriter();
+    this.#groups.set(process, scopes.set(scope, out));
     return out;
   }
 }

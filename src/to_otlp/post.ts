@@ -15,16 +15,19 @@ export interface Outcome {
   /** Whether OTLP says to try again, and how long the backend asked us to wait. */
   readonly retry?: { readonly afterMs: number | undefined };
   readonly problem?: string;
+  /** Whether this is how a server answers that takes no body without a Content-Length. */
+  readonly mayNeedLength?: boolean;
 }
 
 const RETRYABLE = [429, 502, 503, 504];
+const NEEDS_LENGTH = [400, 411, 501];
 const MAX_RESPONSE_BYTES = 4 << 20;
 const MAX_PROBLEM_CHARS = 300;
 
 /** Posts one request. It never rejects. */
 export async function post(
   { url, headers, gzip, timeoutMs }: Destination,
-  body: Uint8Array<ArrayBuffer>,
+  body: BodyInit,
   count: number,
   signal: AbortSignal,
 ): Promise<Outcome> {
@@ -56,7 +59,9 @@ export async function post(
         : { rejected: count, problem: "the response is too large" };
     }
     const problem = `HTTP ${response.status}${reply ? reasonIn(reply) : ""}`;
-    if (!RETRYABLE.includes(response.status)) return { rejected: count, problem };
+    if (!RETRYABLE.includes(response.status)) {
+      return { rejected: count, problem, mayNeedLength: NEEDS_LENGTH.includes(response.status) };
+    }
     return {
       rejected: count,
       problem,

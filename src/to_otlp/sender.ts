@@ -1,6 +1,7 @@
 import { builtin } from "../platform/builtin.ts";
 import { afterInBackground, settlesWithin, type Timer } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
+import { recycle, streamIfLarge } from "./bodies.ts";
 import { type Outcome, post } from "./post.ts";
 import { type Destination, publicPartOf } from "./settings.ts";
 
@@ -40,6 +41,8 @@ export class Sender {
   #deadline = Infinity;
   #addedAt = 0;
   #answeredAt = 0;
+  /** Whether large bodies go as streams, which they do until the backend refuses one. */
+  #streams = true;
 
   /** @param what The items, as a message names them. */
   constructor(readonly destination: Destination, readonly what: string) {}
@@ -54,7 +57,9 @@ export class Sender {
   add(body: Uint8Array<ArrayBuffer>, count: number): void {
     this.#addedAt = performance.now();
     if (this.destination.gzip) {
-      body = new Uint8Array(builtin("node:zlib").gzipSync(body, { level: 1 }));
+      const zipped = new Uint8Array(builtin("node:zlib").gzipSync(body, { level: 1 }));
+      recycle(body);
+      body = zipped;
     }
     if (this.queuedBytes > 0 && this.queuedBytes + body.length > this.destination.maxQueueBytes) {
       return this.#drop(
@@ -92,13 +97,20 @@ export class Sender {
     while (this.#pause === undefined && this.#underWay < limit && this.#queue.length > 0) {
       const batch = this.#queue.shift()!;
       this.#underWay++;
-      post(this.destination, batch.body, batch.count, this.#abort.signal).then((outcome) => {
+      const body = this.#streams ? streamIfLarge(batch.body) : batch.body;
+      post(this.destination, body, batch.count, this.#abort.signal).then((outcome) => {
         this.#underWay--;
         this.#answeredAt = performance.now();
-        this.#settle(batch, outcome);
+        if (body !== batch.body && outcome.mayNeedLength) this.#retryWithLength(batch);
+        else this.#settle(batch, outcome);
         this.#pump();
       });
     }
+  }
+
+  #retryWithLength(batch: Batch): void {
+    this.#streams = false;
+    this.#queue.unshift(batch);
   }
 
   #settle(batch: Batch, { rejected, retry, problem }: Outcome): void {
@@ -117,6 +129,8 @@ export class Sender {
     if (rejected > 0) this.#drop(rejected, problem!);
     else if (problem) this.#report(`has a warning from the backend: ${problem}`);
     this.#release(batch);
+    // A request that has failed may still be reading its body.
+    if (!retry) recycle(batch.body);
   }
 
   #wait(delayMs: number): void {

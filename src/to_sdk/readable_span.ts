@@ -4,7 +4,7 @@ import { FROM_SUBITO } from "../format/conventions.ts";
 import { hexOf } from "../format/ids.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { isDictionary, type Pairs } from "../reader/annotations.ts";
-import { addNanos, type SpanData } from "../to_spans/span_data.ts";
+import { addNanos, type EventData, type LinkData, type SpanData } from "../to_spans/span_data.ts";
 
 /** OpenTelemetry's `Resource`, for the SDKs of both lines. */
 export function resourceWith(attributes: Record<string, unknown>): object {
@@ -23,9 +23,7 @@ export function toReadableSpan(data: SpanData, resource: object): object {
   const traceState = data.traceState ? new TraceState(data.traceState) : undefined;
   const context: SpanContext = { traceId, spanId: data.spanId, traceFlags, traceState };
   const isRemote = (data.flags & SpanInfoFlag.REMOTE_PARENT) !== 0;
-  const attributes = attributesOf(data.attributes);
   return {
-    [FROM_SUBITO]: true,
     name: data.name,
     kind: data.kind,
     spanContext: () => context,
@@ -39,36 +37,51 @@ export function toReadableSpan(data: SpanData, resource: object): object {
     status: data.statusMessage
       ? { code: data.statusCode, message: data.statusMessage }
       : { code: data.statusCode },
-    attributes,
-    events: (data.events ?? []).map(({ name, time, attributes, droppedAttributes }) => ({
-      name,
-      time,
-      attributes: attributesOf(attributes),
-      droppedAttributesCount: droppedAttributes,
-    })),
-    links: (data.links ?? []).map((link) => ({
-      context: {
-        traceId: link.traceId,
-        spanId: link.spanId,
-        traceFlags: link.traceFlags,
-        isRemote: link.isRemote,
-        traceState: link.traceState ? new TraceState(link.traceState) : undefined,
-      },
-      attributes: attributesOf(link.attributes),
-      droppedAttributesCount: link.droppedAttributes,
-    })),
+    attributes: attributesOf(data.attributes),
+    events: data.events?.map(eventOf) ?? [],
+    links: data.links?.map(linkOf) ?? [],
     resource,
     instrumentationScope: scopeOf(data),
     droppedAttributesCount: data.droppedAttributes,
     droppedEventsCount: data.droppedEvents,
     droppedLinksCount: data.droppedLinks,
-    isRecording: () => false,
-    setAttribute(key: string, value: unknown): object {
-      return Object.assign(attributes, { [key]: value }), this;
-    },
-    setAttributes(more: object): object {
-      return Object.assign(attributes, more), this;
-    },
+    isRecording,
+    setAttribute,
+    setAttributes,
+    // V8 copies a literal from a template only up to its first computed key.
+    [FROM_SUBITO]: true,
+  };
+}
+
+function isRecording(): boolean {
+  return false;
+}
+
+function setAttribute(this: { attributes: object }, key: string, value: unknown): object {
+  return setAttributes.call(this, { [key]: value });
+}
+
+function setAttributes(this: { attributes: object }, more: object): object {
+  Object.assign(this.attributes, more);
+  return this;
+}
+
+function eventOf({ name, time, attributes, droppedAttributes }: EventData): object {
+  return {
+    name,
+    time,
+    attributes: attributesOf(attributes),
+    droppedAttributesCount: droppedAttributes,
+  };
+}
+
+function linkOf(link: LinkData): object {
+  const { traceId, spanId, traceFlags, isRemote } = link;
+  const traceState = link.traceState ? new TraceState(link.traceState) : undefined;
+  return {
+    context: { traceId, spanId, traceFlags, isRemote, traceState },
+    attributes: attributesOf(link.attributes),
+    droppedAttributesCount: link.droppedAttributes,
   };
 }
 
@@ -76,19 +89,24 @@ const scopes = new WeakMap<object, object>();
 
 /** Exporters group spans by the identity of their scope. */
 function scopeOf({ scope }: SpanData): object {
-  const { name, version, schemaUrl } = scope;
-  if (!scopes.has(scope)) {
-    scopes.set(scope, { name, version: version || undefined, schemaUrl: schemaUrl || undefined });
-  }
+  const { name, version, schemaUrl } = scope, known = scopes.get(scope);
+  if (known !== undefined) return known;
+  scopes.set(scope, { name, version: version || undefined, schemaUrl: schemaUrl || undefined });
   return scopes.get(scope)!;
 }
 
 function attributesOf(pairs: Pairs): Record<string, unknown> {
-  const entries: [unknown, unknown][] = [];
+  let attributes: Record<string, unknown> = {};
   for (let at = 0; at < pairs.length; at += 2) {
-    entries.push([pairs[at], withoutBigints(pairs[at + 1])]);
+    const key = pairs[at] as string, given = pairs[at + 1];
+    const value = typeof given === "string" || typeof given === "number"
+      ? given
+      : withoutBigints(given);
+    // Assigning to this one key would set the prototype.
+    if (key === "__proto__") attributes = { ...attributes, [key]: value };
+    else attributes[key] = value;
   }
-  return Object.fromEntries(entries);
+  return attributes;
 }
 
 /** The SDK has no 64-bit integers. One that a number holds exactly stays a number. */

@@ -102,12 +102,14 @@ export function firstSequenceIn(slots: number): EventSequence | undefined {
 export class CategoryState implements CategoryLabel {
   /** The epoch at which it was last found to be off. A trace point checks nothing else. */
   offAt = -1;
-  /** The epoch for which the next two hold. */
+  /** The epoch for which the next three hold. */
   seenAt = -1;
   /** A bit for the slot of each sequence that records it. */
   slots = 0;
   /** The only such sequence, if it can take the fast path. */
   solo: EventSequence | undefined = undefined;
+  /** The same for its spans. */
+  soloRecords: EventSequence | undefined = undefined;
   /** Whether `getActiveSpan()` looks through its slices, because the app did not ask for them. */
   isTransparent = false;
   internedIn = -1;
@@ -129,8 +131,9 @@ export class CategoryState implements CategoryLabel {
       members.some((name) => isCategoryEnabled(config, name, this.tagsOf(name)))
     );
     this.slots = slotsOf(wanted);
-    const isPlain = wanted.length === 1 && wanted[0].isPlain && recording.samplesAll;
-    this.solo = isPlain ? wanted[0] : undefined;
+    const only = wanted.length === 1 ? wanted[0] : undefined;
+    this.solo = only?.isPlain && recording.samplesAll ? only : undefined;
+    this.soloRecords = only?.config.filterDebugAnnotations ? undefined : only?.records;
     this.seenAt = seenAt;
     this.offAt = this.slots === 0 ? seenAt : -1;
   }
