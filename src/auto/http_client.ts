@@ -5,14 +5,7 @@ import type { TracePoints } from "../category/category.ts";
 import { currentParent } from "../track_event/recorder.ts";
 import { recording } from "../track_event/sessions.ts";
 import { startSpan } from "../span/run_span.ts";
-import {
-  CLIENT,
-  noteError,
-  noteStatus,
-  redactQuery,
-  requestAttributes,
-  spanNameOf,
-} from "./http_conventions.ts";
+import { CLIENT, clientAttributes, noteError, noteStatus, spanNameOf } from "./http_conventions.ts";
 import { patch, type Undo } from "./patch.ts";
 
 /** Records each `fetch` over HTTP until its headers arrive, and sends `traceparent` with it. */
@@ -30,14 +23,8 @@ export function instrumentFetch(category: TracePoints): Undo {
     const url = new URL(request.url);
     if (url.protocol !== "http:" && url.protocol !== "https:") return fetch(request);
 
-    const query = url.search && `?${redactQuery(url.search.slice(1))}`;
-    const span = startSpan(category, spanNameOf(request.method), currentParent(), {
-      kind: CLIENT,
-      attributes: {
-        ...requestAttributes(request.method, url),
-        "url.full": url.origin + url.pathname + query,
-      },
-    });
+    const traits = { kind: CLIENT, attributes: clientAttributes(request.method, url) };
+    const span = startSpan(category, spanNameOf(request.method), currentParent(), traits);
     // With tracing of its own, Deno adds the headers.
     if (!denoTraces() && !request.headers.has("traceparent")) {
       for (const [name, value] of Object.entries(depart(span))) {

@@ -7,6 +7,7 @@
 import { StatusCode } from "../generated/otlp.ts";
 import { messageOf } from "../platform/text.ts";
 import type { Span } from "../span/span.ts";
+import { originOf, type Target } from "./request_target.ts";
 
 export const SERVER = 1, CLIENT = 2;
 
@@ -27,19 +28,34 @@ export function spanNameOf(method: string): string {
   return METHODS.includes(method) ? method : "HTTP";
 }
 
-/** The attributes that server and client spans share. */
-export function requestAttributes(method: string, url: URL): Record<string, unknown> {
+export function serverAttributes(method: string, target: Target, headers: Headers): object {
+  const { origin, path, query } = target, isKnown = METHODS.includes(method);
   return {
-    ...METHODS.includes(method)
-      ? { "http.request.method": method }
-      : { "http.request.method": "_OTHER", "http.request.method_original": method },
-    "server.address": url.hostname.replace(/^\[|\]$/g, ""),
-    "server.port": Number(url.port || (url.protocol === "https:" ? 443 : 80)),
+    "http.request.method": isKnown ? method : "_OTHER",
+    "http.request.method_original": isKnown ? undefined : method,
+    "server.address": origin.address,
+    "server.port": origin.port,
+    "url.scheme": origin.scheme,
+    "url.path": path,
+    "url.query": query === "" ? undefined : redactQuery(query),
+    "user_agent.original": headers.get("user-agent") ?? undefined,
+  };
+}
+
+export function clientAttributes(method: string, url: URL): object {
+  const { address, port } = originOf(url), isKnown = METHODS.includes(method);
+  const query = url.search && `?${redactQuery(url.search.slice(1))}`;
+  return {
+    "http.request.method": isKnown ? method : "_OTHER",
+    "http.request.method_original": isKnown ? undefined : method,
+    "server.address": address,
+    "server.port": port,
+    "url.full": url.origin + url.pathname + query,
   };
 }
 
 /** A query with its keys alone. A member that is no pair may be a token, so it goes too. */
-export function redactQuery(query: string): string {
+function redactQuery(query: string): string {
   return query.split("&").map((member) => member.replace(/^([^=]*=)?.*$/s, "$1REDACTED")).join("&");
 }
 

@@ -1,19 +1,13 @@
 import { activeSpan, findForeignManager, runInSpan } from "../context/context.ts";
-import { refOf } from "../context/span_ref.ts";
+import { refOf, type SpanRef } from "../context/span_ref.ts";
 import { fromCarrier } from "../context/w3c.ts";
 import { denoTraces } from "../platform/deno_internals.ts";
 import type { TracePoints } from "../category/category.ts";
 import { recording } from "../track_event/sessions.ts";
 import { adopted, startSpan } from "../span/run_span.ts";
-import {
-  noteError,
-  noteStatus,
-  redactQuery,
-  requestAttributes,
-  SERVER,
-  spanNameOf,
-} from "./http_conventions.ts";
+import { noteError, noteStatus, SERVER, serverAttributes, spanNameOf } from "./http_conventions.ts";
 import { patch, type Undo } from "./patch.ts";
+import { targetOf } from "./request_target.ts";
 
 type Handler = (request: Request, info: Deno.ServeHandlerInfo) => Response | Promise<Response>;
 
@@ -35,32 +29,27 @@ export function instrumentServe(category: TracePoints): Undo {
 
 function traceHandler(category: TracePoints, handler: Handler): Handler {
   return (request, info) => {
-    const url = category.enabled ? URL.parse(request.url) : null;
-    if (!url) return handler(request, info);
+    const target = category.enabled ? targetOf(request.url) : undefined;
+    if (!target) return handler(request, info);
     const { method, headers } = request;
     findForeignManager();
-    const parent = denoTraces()
-      ? refOf(activeSpan())
-      : fromCarrier(headers.get("traceparent"), headers.get("tracestate"));
-    const attributes = {
-      ...requestAttributes(method, url),
-      "url.scheme": url.protocol.slice(0, -1),
-      "url.path": url.pathname,
-      "url.query": url.search ? redactQuery(url.search.slice(1)) : undefined,
-      "user_agent.original": headers.get("user-agent") ?? undefined,
-    };
+    const parent = denoTraces() ? refOf(activeSpan()) : parentIn(headers);
+    const attributes = serverAttributes(method, target, headers);
     const span = startSpan(category, spanNameOf(method), parent, { kind: SERVER, attributes });
 
     const answer = (response: Response): Response => {
       const status = response instanceof Response ? response.status : 500;
       noteStatus(span, status);
       if (status === SWITCHING_PROTOCOLS || !(response instanceof Response)) span.end();
-      else info.completed.catch((error) => noteError(span, error)).then(() => span.end());
+      else info.completed.then(() => span.end(), abort);
       return response;
     };
-    const fail = (error: unknown): never => {
+    const abort = (error: unknown): void => {
       noteError(span, error);
       span.end();
+    };
+    const fail = (error: unknown): never => {
+      abort(error);
       throw error;
     };
     let result: ReturnType<Handler>;
@@ -71,4 +60,9 @@ function traceHandler(category: TracePoints, handler: Handler): Handler {
     }
     return result instanceof Response ? answer(result) : Promise.resolve(result).then(answer, fail);
   };
+}
+
+function parentIn(headers: Headers): SpanRef | undefined {
+  const traceparent = headers.get("traceparent");
+  return traceparent === null ? undefined : fromCarrier(traceparent, headers.get("tracestate"));
 }

@@ -30,5 +30,5 @@ export const ANCHOR_PREFIX = "→ ";
  */
 export const FAILURE_CORRELATION = "failure-128";
 
-/** Marks a span that came out of Subito, so that `SubitoSpanProcessor` does not put it back in. */
+/** Marks the resource of spans that came out of Subito, so that none is put back in. */
 export const FROM_SUBITO: unique symbol = Symbol.for("subito.exported");

@@ -25,6 +25,7 @@ interface SdkSpan {
   readonly endTime: [number, number];
   readonly status: { code: number; message?: string };
   readonly attributes: object;
+  readonly resource?: object;
   readonly links: { context: SpanContext; attributes?: object }[];
   readonly events: { name: string; time: [number, number]; attributes?: object }[];
   readonly instrumentationScope: { name: string; version?: string; schemaUrl?: string };
@@ -59,7 +60,7 @@ export class SubitoSpanProcessor {
 
   /** Begins the copy. */
   onStart(span: object, parentContext?: { getValue(key: symbol): unknown }): void {
-    if (FROM_SUBITO in span) return;
+    if (FROM_SUBITO in ((span as SdkSpan).resource ?? span)) return;
     const { name, kind, parentSpanContext, startTime, attributes, instrumentationScope } =
       span as SdkSpan;
     const source = this.#sourceOf(instrumentationScope), context = (span as SdkSpan).spanContext();

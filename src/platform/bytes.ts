@@ -26,7 +26,7 @@ export function writeAllSync(
 export const COPY_SLACK = 8;
 
 /** Up to this size, copying words in a loop beats making a subarray. */
-const LOOPED_COPY = 320;
+const LOOPED_COPY = 1536;
 
 /** Copies bytes without allocating. Both sides must go on for {@linkcode COPY_SLACK} more. */
 export function copyWords(

@@ -1,6 +1,7 @@
 import * as records from "../format/span_records.ts";
 import { AnyValue, KeyValue, Span } from "../generated/otlp.ts";
 import * as byteTools from "../platform/bytes.ts";
+import { scramble } from "../platform/hash.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import { MalformedProtoError } from "../protozero/proto_reader.ts";
 import * as wire from "../protozero/wire.ts";
@@ -44,6 +45,8 @@ export class ItemReader {
   #interned = new HeapWriter();
   /** Where each ends, by id. */
   #ends: number[] = [0];
+  /** A bit that follows from the key, by id. Keys with different bits are different. */
+  #keyBits: number[] = [0];
 
   constructor(store: SpanStore) {
     this.#store = store;
@@ -54,6 +57,7 @@ export class ItemReader {
       ? new HeapWriter()
       : this.#interned.clear();
     this.#ends = [0];
+    this.#keyBits = [0];
     this.hasOddKeys = false;
   }
 
@@ -77,7 +81,9 @@ export class ItemReader {
         continue;
       }
       this.attributes++;
-      if (target.replaces) settleAttribute(this.#store, span, added);
+      const bit = this.#keyBits[id];
+      if (target.replaces) settleAttribute(this.#store, span, added, (span.keyBits & bit) !== 0);
+      span.keyBits |= bit;
     }
     if (at > end) throw garbage();
   }
@@ -127,7 +133,7 @@ export class ItemReader {
       to = putUint32(store.bytes, to + 1, size);
       copyWords(view, at + 4, store.view, to, size);
       if (kind === Item.NEW_PAIR) {
-        this.#define(store.view, span.at + field + 1, span.size - field - 1);
+        this.#define(store.view, span.at + field + 1, span.size - field - 1, this.#keyBits[key]);
       }
       return at + 4 + size;
     }
@@ -205,19 +211,22 @@ export class ItemReader {
   #defineText(from: DataView, start: number, size: number): void {
     const out = this.#interned, at = out.room(FRAME_BYTES);
     out.at = putUint32(out.buffer, at, size);
-    this.#define(from, start, size);
+    let hash = size;
+    for (let i = 0; i < size; i++) hash = scramble(hash + from.getUint8(start + i));
+    this.#define(from, start, size, 1 << hash);
     this.hasOddKeys ||= size === 0 ||
       (size > OWN_KEY_PREFIX.length &&
         OWN_KEY_PREFIX.every((byte, index) => byte === from.getUint8(start + index)));
   }
 
-  #define(from: DataView, start: number, size: number): void {
+  #define(from: DataView, start: number, size: number, keyBit: number): void {
     const out = this.#interned;
     if (out.at + size > MAX_INTERNED_BYTES) throw garbage();
     const at = out.room(size + COPY_SLACK);
     copyWords(from, start, out.view, at, size);
     out.at = at + size;
     this.#ends.push(out.at);
+    this.#keyBits.push(keyBit);
   }
 }
 

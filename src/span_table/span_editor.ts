@@ -30,21 +30,38 @@ function skipField(bytes: Uint8Array, at: number): number {
   return at + size;
 }
 
-/** Makes the attribute at `added` replace one with its key, or else counts it against the limit. */
-export function settleAttribute(store: SpanStore, span: OpenSpan, added: number): void {
-  const { bytes } = store, last = span.at + added;
-  skipField(bytes, last);
-  const key = body, keyBytes = skipField(bytes, key) - key;
-  let index = 0;
-  for (let at = span.at + FIELDS_AT, end = 0; at < last; at = end) {
-    end = skipField(bytes, at);
-    if (bytes[at] !== ATTRIBUTE_TAG) continue;
-    if (isSame(bytes, body, key, keyBytes)) return replace(store, span, at, end, last, index);
-    index++;
-  }
-  if (index < span.origin.attributeLimit) return store.setInt(span, ATTRIBUTES_AT, index + 1);
+/**
+ * Makes the attribute at `added` replace one with its key, or else counts it against the limit.
+ *
+ * @param mayRepeat Whether the span may have that key.
+ */
+export function settleAttribute(
+  store: SpanStore,
+  span: OpenSpan,
+  added: number,
+  mayRepeat: boolean,
+): void {
+  if (mayRepeat && replaceSameKey(store, span, span.at + added)) return;
+  const count = store.int(span, ATTRIBUTES_AT);
+  if (count < span.origin.attributeLimit) return store.setInt(span, ATTRIBUTES_AT, count + 1);
   span.size = added;
   store.setInt(span, CountAt.droppedAttributes, store.int(span, CountAt.droppedAttributes) + 1);
+}
+
+function replaceSameKey(store: SpanStore, span: OpenSpan, last: number): boolean {
+  const { bytes } = store;
+  skipField(bytes, last);
+  const key = body, keyBytes = skipField(bytes, key) - key;
+  for (let at = span.at + FIELDS_AT, end = 0, index = 0; at < last; at = end) {
+    end = skipField(bytes, at);
+    if (bytes[at] !== ATTRIBUTE_TAG) continue;
+    if (isSame(bytes, body, key, keyBytes)) {
+      replace(store, span, at, end, last, index);
+      return true;
+    }
+    index++;
+  }
+  return false;
 }
 
 function isSame(bytes: Uint8Array, first: number, second: number, size: number): boolean {

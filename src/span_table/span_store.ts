@@ -40,6 +40,8 @@ export class OpenSpan {
   size = 0;
   capacity = 0;
   serial = 0;
+  /** The bits of the keys that it has had. */
+  keyBits = 0;
   origin!: Origin;
   /** Whether the timelines know it as it is now. All that are come before all that are not. */
   isReported = false;
@@ -68,7 +70,7 @@ export class SpanStore {
     const span = this.#pool.pop() ?? new OpenSpan();
     this.#makeRoom(COUNTS_BYTES + FIRST_CAPACITY);
     span.at = this.#top + COUNTS_BYTES;
-    span.size = 0;
+    span.size = span.keyBits = 0;
     span.capacity = FIRST_CAPACITY;
     span.serial = serial;
     span.origin = origin;

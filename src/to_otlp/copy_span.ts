@@ -1,5 +1,4 @@
 import { DEFAULT_LIMITS, type SpanLimits } from "../context/environment.ts";
-import * as records from "../format/span_records.ts";
 import * as runs from "../format/span_run.ts";
 import type { RunEntry, RunThread } from "../format/span_run.ts";
 import { ScopeItems, Span } from "../generated/otlp.ts";
@@ -7,12 +6,12 @@ import { SpanInfoFlag } from "../generated/subito.ts";
 import * as bytes from "../platform/bytes.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import * as wire from "../protozero/wire.ts";
+import { isPlainSpan } from "../to_spans/span_mapper.ts";
 import { writeAttributes } from "./encode.ts";
 
 // Unlike imports, constants are folded into compiled code.
-const { EntryKind, SpanAt } = runs;
-const { NEEDS_MAPPING, OPEN, UNFINISHED } = records.SpanFlag;
-const { FOREIGN, OTEL_API, SAMPLED } = SpanInfoFlag;
+const { SpanAt } = runs;
+const { OTEL_API } = SpanInfoFlag;
 const { COPY_SLACK, copyWords } = bytes;
 const { DELIMITED, MAX_SCALAR_BYTES, putUint32, tag } = wire;
 
@@ -34,10 +33,9 @@ export class SpanCopier {
 
   /** Whether an entry is a span that `copySpan` can export. */
   takes(entry: RunEntry): boolean {
-    if (entry.kind !== EntryKind.SPAN) return false;
-    const flags = entry.int(SpanAt.flags);
-    if ((flags & (SAMPLED | FOREIGN | NEEDS_MAPPING | OPEN | UNFINISHED)) !== SAMPLED) return false;
-    return (flags & OTEL_API) !== 0 || entry.int(SpanAt.attributes) <= this.#ownAttributes;
+    if (!isPlainSpan(entry)) return false;
+    const isOwn = (entry.int(SpanAt.flags) & OTEL_API) === 0;
+    return !isOwn || entry.int(SpanAt.attributes) <= this.#ownAttributes;
   }
 }
 

@@ -1,5 +1,6 @@
 import { ROOT_CONTEXT } from "../context/context.ts";
-import { RunReader } from "../format/span_run.ts";
+import { SpanFields } from "../format/span_fields.ts";
+import { RunEntry, RunReader } from "../format/span_run.ts";
 import {
   type BuiltInInterceptor,
   type InterceptorStats,
@@ -13,7 +14,7 @@ import type { TraceEvent } from "../reader/event.ts";
 import type { TraceProcess } from "../reader/tracks.ts";
 import { type ExportSettings, resourceOf } from "../to_spans/settings.ts";
 import type { SpanData } from "../to_spans/span_data.ts";
-import { SpanMapper } from "../to_spans/span_mapper.ts";
+import { isPlainSpan, SpanMapper } from "../to_spans/span_mapper.ts";
 import { resourceWith, toReadableSpan } from "./readable_span.ts";
 
 /** OpenTelemetry's `SpanExporter`, of sdk-trace-base 2 or sdk-trace 3. */
@@ -50,7 +51,8 @@ export class SdkInterceptor implements BuiltInInterceptor {
   readonly #resources = new Map<TraceProcess | undefined, object>();
   readonly #runs = new RunReader();
   #mapper!: SpanMapper;
-  readonly #batches: SpanData[][] = [];
+  /** Spans wait as bytes where they can, so that the objects made of them die young. */
+  readonly #batches: (SpanData | RunEntry)[][] = [];
   #recorded = 0;
   #exported = 0;
   #sinceFlush = 0;
@@ -69,7 +71,7 @@ export class SdkInterceptor implements BuiltInInterceptor {
     this[TRAITS] = {
       sampling: settings.isDisabled ? undefined : settings.sampling,
       takeRuns: (runs) => {
-        if (!settings.isDisabled) this.#runs.read(runs, (entry) => this.#mapper.addEntry(entry));
+        if (!settings.isDisabled) this.#runs.read(runs, (entry) => this.#takeEntry(entry));
       },
     };
   }
@@ -109,7 +111,13 @@ export class SdkInterceptor implements BuiltInInterceptor {
     return this.#error === undefined ? counts : { ...counts, error: this.#error };
   }
 
-  #enqueue(span: SpanData): void {
+  /** It runs on the app's thread, whose copy of the runs nobody changes. */
+  #takeEntry(entry: RunEntry): void {
+    if (isPlainSpan(entry)) this.#enqueue(entry.keep());
+    else this.#mapper.addEntry(entry);
+  }
+
+  #enqueue(span: SpanData | RunEntry): void {
     const last = this.#batches.at(-1);
     this.#recorded++;
     if (last && last.length < BATCH_SPANS) last.push(span);
@@ -127,9 +135,12 @@ export class SdkInterceptor implements BuiltInInterceptor {
   /** It waits only where it must, so a synchronous exporter gets everything even during an exit. */
   async #sendAll(): Promise<void> {
     for (let batch; (batch = this.#batches.shift());) {
-      const spans = batch.map((span) =>
-        toReadableSpan(span, this.#resourceFor(span.process))
-      ) as never[];
+      const spans = batch.map((queued) => {
+        const span = queued instanceof RunEntry
+          ? this.#mapper.spanOf(new SpanFields(queued))
+          : queued;
+        return toReadableSpan(span, this.#resourceFor(span.process));
+      }) as never[];
       const done = Promise.withResolvers<void>();
       let isDone = false;
       const finish = ({ code, error }: { code: number; error?: unknown }): void => {

@@ -9,6 +9,7 @@ import { addNanos, type EventData, type LinkData, type SpanData } from "../to_sp
 /** OpenTelemetry's `Resource`, for the SDKs of both lines. */
 export function resourceWith(attributes: Record<string, unknown>): object {
   return {
+    [FROM_SUBITO]: true,
     attributes,
     asyncAttributesPending: false,
     getRawAttributes: () => Object.entries(attributes),
@@ -48,8 +49,6 @@ export function toReadableSpan(data: SpanData, resource: object): object {
     isRecording,
     setAttribute,
     setAttributes,
-    // V8 copies a literal from a template only up to its first computed key.
-    [FROM_SUBITO]: true,
   };
 }
 

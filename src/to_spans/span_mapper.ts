@@ -39,13 +39,20 @@ export interface MapperOptions {
 }
 
 const { SAMPLED, DECLINED, FOREIGN, IN_OPEN_SPAN, OTEL_API, LANE_CHANGE, THREW } = SpanInfoFlag;
+const DECISIVE_FLAGS = SAMPLED | FOREIGN | SpanFlag.NEEDS_MAPPING | SpanFlag.OPEN |
+  SpanFlag.UNFINISHED;
 /** A span holds no more events than this while it is open. */
 const MAX_HELD_EVENTS = 10_000;
 const MAX_SCOPES = 1024;
 
 /** Whether a span with these flags is for Subito to export. */
-export function isExported(flags: number): boolean {
+function isExported(flags: number): boolean {
   return (flags & (SAMPLED | FOREIGN)) === SAMPLED;
+}
+
+/** Whether an entry is a span to export that has ended, and that needs nothing but its own fields. */
+export function isPlainSpan(entry: RunEntry): boolean {
+  return entry.kind === EntryKind.SPAN && (entry.int(SpanAt.flags) & DECISIVE_FLAGS) === SAMPLED;
 }
 
 export class SpanMapper {
@@ -82,20 +89,28 @@ export class SpanMapper {
 
   addEntry(entry: RunEntry): void {
     if (entry.kind !== EntryKind.SPAN || !isExported(entry.int(SpanAt.flags))) return;
-    const fields = new SpanFields(entry), span = decodeSpan(fields), builder = this.#builder;
+    const fields = new SpanFields(entry), span = this.spanOf(fields), builder = this.#builder;
     const options = fields.options && eventOfOptions(fields.options);
     if (options) this.#flows.note(span, options, span.startedAt);
     if (span.flags & SpanFlag.OPEN) return;
-    if (span.flags & OTEL_API) {
-      span.attributes = decodeAttributes(fields);
-    } else {
-      if (fields.options?.isUnderThread !== false) builder.addThread(span, entry.thread);
-      builder.addArguments(span, decodeAttributes(fields));
-      if (options) builder.addArguments(span, argumentsOf(options));
-    }
+    if (options) builder.addArguments(span, argumentsOf(options));
     if (fields.thrown) builder.addException(span, annotationValueOf(fields.thrown));
     if (span.flags & SpanFlag.UNFINISHED) builder.markUnfinished(span);
     this.#finish(span, span.startedAt);
+  }
+
+  /** A span in a run, with its attributes. For a plain one that is all, and it can be done any time. */
+  spanOf(fields: SpanFields): SpanData {
+    const span = decodeSpan(fields);
+    if (span.flags & OTEL_API) {
+      span.attributes = decodeAttributes(fields);
+    } else {
+      if (fields.options?.isUnderThread !== false) {
+        this.#builder.addThread(span, fields.entry.thread);
+      }
+      this.#builder.addArguments(span, decodeAttributes(fields));
+    }
+    return span;
   }
 
   /** Passes on the spans that waited for events before this time. */
