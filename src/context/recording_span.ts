@@ -10,8 +10,14 @@ export interface Link {
 
 /** The rules of OpenTelemetry's API that async spans and slices have in common. */
 export abstract class RecordingSpan extends SpanRef {
-  statusCode: number = StatusCode.UNSET;
-  statusMessage: string | undefined = undefined;
+  declare statusCode: number;
+  declare statusMessage: string | undefined;
+
+  protected override initialize(): void {
+    super.initialize();
+    this.statusCode = StatusCode.UNSET;
+    this.statusMessage = undefined;
+  }
 
   /** @param givenTime In nanoseconds since 1970. */
   protected abstract recordEvent(name: string, attributes: unknown, givenTime?: bigint): void;

@@ -1,4 +1,4 @@
-import { SpanIds } from "../format/ids.ts";
+import { Ids } from "../format/ids.ts";
 
 /** OpenTelemetry's `TraceState`, as far as Subito uses it. */
 export interface TraceStateLike {
@@ -35,21 +35,32 @@ export const idKey: Int32Array = new Int32Array(4);
  * A span that can be a parent. It has the methods of an OpenTelemetry span, all doing nothing, so
  * that instrumentation may find it in a context.
  */
-export class SpanRef extends SpanIds implements AnySpan {
-  traceFlags = 0;
-  isRemote = false;
-  traceState: TraceStateLike | undefined = undefined;
+export abstract class SpanRef extends Ids implements AnySpan {
+  declare traceFlags: number;
+  declare isRemote: boolean;
+  declare traceState: TraceStateLike | undefined;
   /** For a span of this thread that is open: a bit for each session that has its start. */
-  slots = 0;
+  declare slots: number;
   /** Bits of SpanInfo's flags and of SpanFlag, other than the trace flags. */
-  flags = 0;
+  declare flags: number;
   /** How many arrows lead from it to slices. */
-  arrows = 0;
-  #context: SpanContext | undefined;
+  declare arrows: number;
+  declare private context: SpanContext | undefined;
+
+  protected override initialize(): void {
+    super.initialize();
+    this.traceFlags =
+      this.slots =
+      this.flags =
+      this.arrows =
+        0;
+    this.isRemote = false;
+    this.traceState = this.context = undefined;
+  }
 
   /** `undefined` if the ids are not valid. */
   static from(context: SpanContext): SpanRef | undefined {
-    const ref = new SpanRef();
+    const ref = new BareSpan();
     ref.traceFlags = context.traceFlags & 0xff;
     ref.isRemote = context.isRemote === true;
     ref.traceState = context.traceState;
@@ -84,7 +95,7 @@ export class SpanRef extends SpanIds implements AnySpan {
 
   spanContext(): SpanContext {
     const { traceFlags, traceState, isRemote } = this;
-    return this.#context ??= {
+    return this.context ??= {
       traceId: this.traceId,
       spanId: this.spanId,
       traceFlags,
@@ -124,8 +135,16 @@ export class SpanRef extends SpanIds implements AnySpan {
   end(_time?: never): void {}
 }
 
+/** A span of which only the ids are known. */
+export class BareSpan extends SpanRef {
+  constructor() {
+    super();
+    this.initialize();
+  }
+}
+
 /** The span of code that runs while nothing records. Its ids are all zero. */
-export const NO_SPAN: SpanRef = new SpanRef();
+export const NO_SPAN: SpanRef = new BareSpan();
 
 const foreignRefs = new WeakMap<AnySpan, SpanRef | undefined>();
 const originals = new WeakMap<SpanRef, AnySpan>();

@@ -6,14 +6,30 @@ const TRACE_ID = /^[\da-f]{32}$/i, SPAN_ID = /^[\da-f]{16}$/i;
 const last = new Int32Array(4);
 let lastHex = "0".repeat(32);
 
-/** A trace id and a span id as 32-bit words, the most significant first. */
-export class SpanIds {
-  trace0 = 0;
-  trace1 = 0;
-  trace2 = 0;
-  trace3 = 0;
-  span0 = 0;
-  span1 = 0;
+/**
+ * A trace id and a span id as 32-bit words, the most significant first.
+ *
+ * Each class with fields that an object inherits from costs a call when it is made, about 12 ns. So
+ * the abstract classes above a span have none, and its own constructor sets them all.
+ */
+export abstract class Ids {
+  declare trace0: number;
+  declare trace1: number;
+  declare trace2: number;
+  declare trace3: number;
+  declare span0: number;
+  declare span1: number;
+
+  /** Gives each field that the abstract classes declare its first value. */
+  protected initialize(): void {
+    this.trace0 =
+      this.trace1 =
+      this.trace2 =
+      this.trace3 =
+      this.span0 =
+      this.span1 =
+        0;
+  }
 
   get traceId(): string {
     const { trace0, trace1, trace2, trace3 } = this;
@@ -32,7 +48,7 @@ export class SpanIds {
     return hexOf(this.span0, this.span1);
   }
 
-  copyTrace(from: SpanIds): void {
+  copyTrace(from: Ids): void {
     this.trace0 = from.trace0;
     this.trace1 = from.trace1;
     this.trace2 = from.trace2;
@@ -96,6 +112,13 @@ export class SpanIds {
   /** The number from 0 to 1 that OpenTelemetry's ratio sampler compares with its ratio. */
   get samplingPoint(): number {
     return ((this.trace0 ^ this.trace1 ^ this.trace2 ^ this.trace3) >>> 0) / 2 ** 32;
+  }
+}
+
+export class SpanIds extends Ids {
+  constructor() {
+    super();
+    this.initialize();
   }
 }
 

@@ -4,22 +4,23 @@
  * @module
  */
 
-import { KeyValue, Span, SpanEvent, SpanFlags, SpanLink, Status } from "../generated/otlp.ts";
+import { Span, SpanEvent, SpanFlags, SpanLink, Status } from "../generated/otlp.ts";
 import { SpanExtras, SpanOptions } from "../generated/subito.ts";
+import { DecodeCache } from "../protozero/decode_cache.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
-import { TextCache } from "../protozero/text_cache.ts";
 import { SpanIds } from "./ids.ts";
 import { ID_GAP, type RunEntry, SpanAt } from "./span_run.ts";
 
 /** The start and the end of some fields' contents, in turn. */
 export type Ranges = number[];
 
-let texts: TextCache | undefined;
+let texts: DecodeCache<string> | undefined;
 const outer = new ProtoReader(), inner = new ProtoReader();
 
 /** The string in the current field of a reader of an entry, if it is likely to come again. */
-export function textOf(field: ProtoReader, { view }: RunEntry): string {
-  return (texts ??= new TextCache()).get(field, view);
+function textOf(field: ProtoReader, { view }: RunEntry): string {
+  texts ??= new DecodeCache();
+  return texts.find(view, field.start, field.at) ?? texts.keep(field.string());
 }
 
 /** The parts of an OTLP message that has attributes. */
@@ -38,9 +39,10 @@ export class AttributedFields {
    */
   readAttribute(index: number, value: ProtoReader): string {
     const { entry, attributes } = this;
-    value.reset(entry.bytes, attributes[index], attributes[index + 1]).find(KeyValue.key);
+    // The service has written it, so it is a key and then a value.
+    value.reset(entry.bytes, attributes[index], attributes[index + 1]).next();
     const key = textOf(value, entry);
-    value.find(KeyValue.value);
+    value.next();
     this.valueAt = value.start;
     value.enter(value).next();
     return key;

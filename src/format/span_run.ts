@@ -135,12 +135,14 @@ export class RunEntry {
 }
 
 const MAX_KNOWN = 1024;
-const decoder = new TextDecoder("latin1");
+
+/** What was read from entries with the same bytes, by a hash of those. */
+type Known<T> = BoundedMap<number, { body: Uint8Array; value: T }>;
 
 /** Reads runs. Equal threads and scopes are the same object, which lets its callers group by them. */
 export class RunReader {
-  readonly #threads = new BoundedMap<string, RunThread>(MAX_KNOWN);
-  readonly #scopes = new BoundedMap<string, Scope>(MAX_KNOWN);
+  readonly #threads: Known<RunThread> = new BoundedMap(MAX_KNOWN);
+  readonly #scopes: Known<Scope> = new BoundedMap(MAX_KNOWN);
   #process: RunThread["process"] | undefined;
 
   /** Calls `take` with each span, event, arrow and departure. It gets the same object each time. */
@@ -183,13 +185,16 @@ export class RunReader {
   }
 }
 
-function known<T>(
-  table: BoundedMap<string, T>,
-  entry: RunEntry,
-  read: (fields: ProtoReader) => T,
-): T {
-  const body = entry.bytes.subarray(entry.at + EntryAt.body, entry.end), key = decoder.decode(body);
-  return table.get(key) ?? table.set(key, read(new ProtoReader(body)));
+function known<T>(table: Known<T>, entry: RunEntry, read: (fields: ProtoReader) => T): T {
+  const { bytes, end } = entry, start = entry.at + EntryAt.body;
+  let hash = end - start;
+  for (let at = start; at < end; at++) hash = Math.imul(hash, 31) + bytes[at] | 0;
+  const found = table.get(hash);
+  let isSame = found?.body.length === end - start;
+  for (let at = start; isSame && at < end; at++) isSame = found!.body[at - start] === bytes[at];
+  if (isSame) return found!.value;
+  const body = bytes.slice(start, end);
+  return table.set(hash, { body, value: read(new ProtoReader(body)) }).value;
 }
 
 function readScope(fields: ProtoReader): Scope {

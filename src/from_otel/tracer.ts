@@ -9,7 +9,7 @@ import {
 } from "../context/context.ts";
 import type { Sampling } from "../context/environment.ts";
 import { DROP, sample, type Sampler, samplers } from "../context/sampler.ts";
-import { NO_SPAN, refOf, SpanRef } from "../context/span_ref.ts";
+import { BareSpan, NO_SPAN, refOf, type SpanRef } from "../context/span_ref.ts";
 import { traceTimeOf, unixNanosOf } from "../context/span_time.ts";
 import type { SpanSource } from "../span/source.ts";
 import { Span, type StartExtras } from "../span/span.ts";
@@ -79,7 +79,7 @@ function startingAt(time: unknown): StartExtras {
 /** A span that records nothing and stands for its parent, which ending it must not end. */
 function passThrough(parent: SpanRef | undefined): SpanRef {
   if (parent === undefined) return NO_SPAN;
-  const span = new SpanRef();
+  const span = new BareSpan();
   span.joinTrace(parent);
   [span.span0, span.span1, span.isRemote] = [parent.span0, parent.span1, parent.isRemote];
   return span;

@@ -25,8 +25,8 @@ export function writeAllSync(
 /** {@linkcode copyWords} may read and overwrite this many bytes beyond those that it is to copy. */
 export const COPY_SLACK = 8;
 
-/** Up to this size, copying words in a loop beats making a subarray. */
-const LOOPED_COPY = 1536;
+/** Up to these sizes, a loop of four bytes and then one of eight beats making two arrays. */
+const MOST_SHORT_BYTES = 32, MOST_LOOPED_BYTES = 1536;
 
 /** Copies bytes without allocating. Both sides must go on for {@linkcode COPY_SLACK} more. */
 export function copyWords(
@@ -36,10 +36,18 @@ export function copyWords(
   at: number,
   size: number,
 ): void {
-  if (size > LOOPED_COPY) {
+  if (size > MOST_SHORT_BYTES) return copyMany(from, start, to, at, size);
+  for (let i = 0; i < size; i += 8) {
+    to.setInt32(at + i, from.getInt32(start + i, true), true);
+    to.setInt32(at + i + 4, from.getInt32(start + i + 4, true), true);
+  }
+}
+
+function copyMany(from: DataView, start: number, to: DataView, at: number, size: number): void {
+  if (size > MOST_LOOPED_BYTES) {
     const source = new Uint8Array(from.buffer, from.byteOffset + start, size);
     return new Uint8Array(to.buffer, to.byteOffset + at, size).set(source);
   }
-  // Compiled code keeps these in a register, and makes no BigInt.
+  // Optimized code keeps these in a register, and makes no BigInt.
   for (let i = 0; i < size; i += 8) to.setBigInt64(at + i, from.getBigInt64(start + i, true), true);
 }

@@ -43,7 +43,12 @@ export function serve(): void {
   alignClock(control.wallOffset, handle.isBootTime);
   const post = (message: Message, transfer: ArrayBuffer[] = []): void =>
     port.postMessage(new Set([message]) satisfies Envelope, transfer);
-  const service = new Service(control, "worker", (notice) => post({ notice }));
+  const service = new Service(
+    control,
+    "worker",
+    (notice) =>
+      post({ notice }, notice.kind === "runs" ? [notice.bytes.buffer as ArrayBuffer] : undefined),
+  );
 
   // If the service crashes, writers must not wait until the app's thread hears of it.
   for (const type of ["error", "unhandledrejection"]) {

@@ -1,6 +1,6 @@
 import * as clock from "../clock/clock.ts";
 import { type Link, RecordingSpan } from "../context/recording_span.ts";
-import { SpanRef } from "../context/span_ref.ts";
+import { BareSpan, SpanRef } from "../context/span_ref.ts";
 import { type TimeInput, traceTimeOf, unixNanosOf } from "../context/span_time.ts";
 import { ERROR_ARGUMENT } from "../format/conventions.ts";
 import * as records from "../format/span_records.ts";
@@ -59,6 +59,7 @@ export class Span extends RecordingSpan {
   /** Makes a span with its ids. It records nothing until it is opened. */
   constructor(source: SpanSource, parent: SpanRef | undefined) {
     super();
+    this.initialize();
     this.source = source;
     this.serial = ++spanCount | 0;
     this.flags = source.flags;
@@ -288,7 +289,7 @@ export class Span extends RecordingSpan {
         break;
       case RecordKind.LINK: {
         const { context, attributes } = value as Link;
-        fact.other = SpanRef.from(context) ?? new SpanRef();
+        fact.other = SpanRef.from(context) ?? new BareSpan();
         fact.addAttributes(attributes, limits.attributePerLinkCountLimit, lengthLimit);
         if (fact.other.traceState) {
           fact.push(SpanLink.traceState, fact.other.traceState.serialize());

@@ -1,5 +1,5 @@
 import { now } from "../clock/clock.ts";
-import type { SpanRef } from "../context/span_ref.ts";
+import { NO_SPAN, type SpanRef } from "../context/span_ref.ts";
 import * as records from "../format/span_records.ts";
 import { SpanExtras, SpanInfoFlag, SpanScope, SpanThread } from "../generated/subito.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
@@ -185,17 +185,15 @@ export function putStart(
   time: number,
   dropped: number,
 ): void {
-  const remote = parent?.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0, holder = parent?.holder;
+  const remote = parent?.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0;
   view.setInt32(at + StartAt.scope, scope, true);
   view.setInt32(at + StartAt.flags, span.flags | span.traceFlags | remote, true);
   view.setFloat64(at + StartAt.time, time, true);
   view.setInt32(at + StartAt.dropped, dropped, true);
   view.setUint8(at + StartAt.kind, span.kind);
   span.putIds(view, at + StartAt.traceId);
-  view.setInt32(at + StartAt.parentId, parent === undefined ? 0 : parent.span0);
-  view.setInt32(at + StartAt.parentId + 4, parent === undefined ? 0 : parent.span1);
-  view.setInt32(at + StartAt.holderId, holder === undefined ? 0 : holder.span0);
-  view.setInt32(at + StartAt.holderId + 4, holder === undefined ? 0 : holder.span1);
+  (parent ?? NO_SPAN).putSpanId(view, at + StartAt.parentId);
+  (parent?.holder ?? NO_SPAN).putSpanId(view, at + StartAt.holderId);
 }
 
 export function putEnd(view: DataView, at: number, span: Span, time: number): void {

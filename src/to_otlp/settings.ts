@@ -66,7 +66,7 @@ export function otlpSettingsOf(options: OtlpOptions): OtlpSettings {
     ...settings,
     traces,
     metrics: metrics && destinationOf("METRICS", metrics, options),
-    batchItems: envNumber("OTEL_BSP_MAX_EXPORT_BATCH_SIZE") || 4096,
+    batchItems: envNumber("OTEL_BSP_MAX_EXPORT_BATCH_SIZE") || 8192,
     batchDelayMs: envNumber("OTEL_BSP_SCHEDULE_DELAY") ?? 1000,
   };
 }

@@ -11,11 +11,11 @@ import {
   LinkFields,
   type OptionFields,
   type SpanFields,
-  textOf,
 } from "../format/span_fields.ts";
 import { ID_GAP, type RunEntry, SpanAt } from "../format/span_run.ts";
 import { AnyValue } from "../generated/otlp.ts";
 import { ExtensionDescriptor, TracePacket } from "../generated/trace.ts";
+import { DecodeCache } from "../protozero/decode_cache.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
 import { annotationValueOf, type Pairs } from "../reader/annotations.ts";
 import { Timeline } from "../reader/clocks.ts";
@@ -26,6 +26,8 @@ import { SpanFlag } from "../format/span_records.ts";
 import { type EventData, type HrTime, LinkData, SpanData, timeOfWords } from "./span_data.ts";
 
 const value = new ProtoReader();
+/** Most attributes are the same, key and value, as in some span before. */
+let known: DecodeCache<readonly [string, unknown]> | undefined;
 
 /** All of a span but its attributes, which depend on the API that made it. */
 export function decodeSpan(fields: SpanFields): SpanData {
@@ -56,9 +58,17 @@ export function decodeSpan(fields: SpanFields): SpanData {
 }
 
 export function decodeAttributes(owner: AttributedFields): Pairs {
-  const pairs: Pairs = [];
-  for (let index = 0; index < owner.attributes.length; index += 2) {
-    pairs.push(owner.readAttribute(index, value), valueIn(owner.entry));
+  const { attributes, entry: { view } } = owner, pairs: Pairs = new Array(attributes.length);
+  known ??= new DecodeCache();
+  for (let index = 0; index < attributes.length; index += 2) {
+    let pair = known.find(view, attributes[index], attributes[index + 1]);
+    if (pair === undefined) {
+      pair = [owner.readAttribute(index, value), decodeValue()];
+      // The app may change an array that it is given.
+      if (typeof pair[1] !== "object") known.keep(pair);
+    }
+    pairs[index] = pair[0];
+    pairs[index + 1] = pair[1];
   }
   return pairs;
 }
@@ -79,10 +89,10 @@ export function eventOfOptions({ eventFields, internedData, packets }: OptionFie
   return event;
 }
 
-function valueIn(entry: RunEntry): unknown {
+function decodeValue(): unknown {
   switch (value.field) {
     case AnyValue.stringValue:
-      return textOf(value, entry);
+      return value.string();
     case AnyValue.intValue:
       return value.exact(true);
     case AnyValue.boolValue:

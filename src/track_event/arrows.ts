@@ -8,7 +8,7 @@
  */
 
 import type { SpanRef } from "../context/span_ref.ts";
-import type { SpanIds } from "../format/ids.ts";
+import type { Ids } from "../format/ids.ts";
 import { ArrowAt, RecordKind, SpanFlag } from "../format/span_records.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { TrackEventType } from "../generated/trace.ts";
@@ -30,7 +30,7 @@ export function writeArrow(
   sequence: EventSequence,
   time: number,
   parent: SpanRef,
-  event: SpanIds,
+  event: Ids,
   name: string,
 ): void {
   parent.arrows++;

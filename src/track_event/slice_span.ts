@@ -1,7 +1,7 @@
 import { now } from "../clock/clock.ts";
 import { DEFAULT_LIMITS } from "../context/environment.ts";
 import { type Link, RecordingSpan } from "../context/recording_span.ts";
-import { SpanRef } from "../context/span_ref.ts";
+import { BareSpan, SpanRef } from "../context/span_ref.ts";
 import { StatusCode } from "../generated/otlp.ts";
 import { SpanInfo, SpanInfoFlag, SpanInfoLink } from "../generated/subito.ts";
 import { messageOf } from "../platform/text.ts";
@@ -39,6 +39,7 @@ export class SliceSpan extends RecordingSpan {
 
   constructor(readonly parent: SpanRef | undefined, number: number) {
     super();
+    this.initialize();
     this.descendFrom(parent, number);
     if (parent === undefined) this.traceFlags = SpanInfoFlag.SAMPLED;
   }
@@ -119,7 +120,7 @@ export class SliceSpan extends RecordingSpan {
       const args = new ArgList();
       args.addAll(attributes);
       return {
-        ref: SpanRef.from(context) ?? new SpanRef(),
+        ref: SpanRef.from(context) ?? new BareSpan(),
         args,
         state: context.traceState?.serialize(),
       };

@@ -6,7 +6,7 @@
 
 import type { SpanRef } from "../context/span_ref.ts";
 import { FAILURE_CORRELATION } from "../format/conventions.ts";
-import { arrivalWordOf, type SpanIds } from "../format/ids.ts";
+import { arrivalWordOf, type Ids } from "../format/ids.ts";
 import { StatusCode } from "../generated/otlp.ts";
 import {
   ShownSpanInfo,
@@ -37,7 +37,7 @@ export function spanInfoSchema(): Uint8Array {
 export function putParent(
   { buffer, view }: MessageWriter,
   at: number,
-  trace: SpanIds,
+  trace: Ids,
   parent: SpanRef | undefined,
   flags: number,
   arrows: number,
@@ -65,7 +65,7 @@ export function arrowFlowsFrom(parent: SpanRef): number {
  * if it finds the parent. The second is started where the parent's context left its thread, which
  * may be in the trace of another process.
  */
-export function putArrowFlows(view: DataView, at: number, event: SpanIds, parent: SpanRef): number {
+export function putArrowFlows(view: DataView, at: number, event: Ids, parent: SpanRef): number {
   at = putFlowEnd(view, at, event.span0, arrivalWordOf(event.span1, 0));
   return parent.isRemote ? putFlowEnd(view, at, parent.span0, parent.span1) : at;
 }
@@ -86,7 +86,7 @@ export function showFailure(out: MessageWriter): void {
 /** Opens a link of a SpanInfo, and writes all of it but its attributes. */
 export function beginLink(
   out: MessageWriter,
-  ids: SpanIds,
+  ids: Ids,
   traceFlags: number,
   isRemote: boolean,
   traceState: string | undefined,
