@@ -137,10 +137,14 @@ export function arrivalWordOf(low: number, index: number): number {
   return low + 1 + index | 0;
 }
 
-const DIGITS = Uint8Array.from("0123456789abcdef", (digit) => digit.charCodeAt(0));
+export const HEX_DIGITS: Uint8Array = Uint8Array.from(
+  "0123456789abcdef",
+  (digit) => digit.charCodeAt(0),
+);
 
 /** Sixteen hex digits. One call makes a flat string, where `+` would make a tree of pieces. */
 export function hexOf(high: number, low: number): string {
+  const DIGITS = HEX_DIGITS;
   // deno-fmt-ignore
   return String.fromCharCode(
     DIGITS[high >>> 28], DIGITS[high >>> 24 & 15], DIGITS[high >>> 20 & 15], DIGITS[high >>> 16 & 15],

@@ -105,16 +105,19 @@ class Drawing {
     node.lane = lane;
     node.drawnUntil = until;
     node.eventsDrawn = node.fields.droppedEvents + node.fields.events.length / 2;
-    node.children.length = node.anchors.length = 0;
+    if (node.children.length + node.anchors.length > 0) {
+      node.children.length = node.anchors.length = 0;
+    }
     node.spilled = undefined;
     return end;
   }
 
   /** Writes the marks of a span and the children that nest. Returns when the last of them ends. */
   #drawInside(node: SpanNode, lane: Lane, depth: number): number {
-    const marks = marksOf(node);
     let until = node.drawnUntil;
-    if (marks.length + node.children.length === 0) return until;
+    const inside = node.children.length + node.anchors.length + node.fields.events.length;
+    if (inside === 0 && node.spilled === undefined) return until;
+    const marks = marksOf(node);
     const mayNest = depth < MAX_LANE_DEPTH && lane.place !== undefined;
     const nested = this.#chooseNested(node, marks, mayNest);
     marks.sort(byTime);

@@ -9,7 +9,7 @@
  */
 
 import { ANCHOR_PREFIX, FAILURE_CORRELATION, OWN_CATEGORY } from "../format/conventions.ts";
-import { arrivalWordOf, SpanIds } from "../format/ids.ts";
+import { arrivalWordOf, HEX_DIGITS, SpanIds } from "../format/ids.ts";
 import {
   type AttributedFields,
   eachOf,
@@ -34,7 +34,7 @@ import { DebugAnnotation, TrackEvent, TrackEventType } from "../generated/trace.
 import { COPY_SLACK, copyWords } from "../platform/bytes.ts";
 import type { HeapWriter } from "../protozero/heap_writer.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
-import { DELIMITED, FIXED64, tag, VARINT } from "../protozero/wire.ts";
+import { DELIMITED, FIXED64, MAX_SCALAR_BYTES, putUint32, tag, VARINT } from "../protozero/wire.ts";
 import { beginLink } from "../track_event/span_info.ts";
 import { calmCorrelationOf } from "./colors.ts";
 import { reasonOfFailure } from "./failure.ts";
@@ -191,8 +191,25 @@ function showOutcome(out: HeapWriter, node: SpanNode): void {
   out.begin(SPAN_FIELD);
   if (statusCode !== 0) out.int(ShownSpanInfo.status, statusCode);
   if (kind !== 0) out.int(ShownSpanInfo.kind, kind);
-  ids.getIds(entry.view, entry.at + SpanAt.traceId, ID_GAP);
-  out.string(ShownSpanInfo.traceId, ids.traceId).string(ShownSpanInfo.spanId, ids.spanId).end();
+  writeHex(out, ShownSpanInfo.traceId, entry.bytes, entry.at + SpanAt.traceId, 16);
+  writeHex(out, ShownSpanInfo.spanId, entry.bytes, entry.at + SpanAt.spanId, 8);
+  out.end();
+}
+
+function writeHex(
+  out: HeapWriter,
+  field: number,
+  bytes: Uint8Array,
+  at: number,
+  size: number,
+): void {
+  const start = out.room(MAX_SCALAR_BYTES + 2 * size), { buffer } = out;
+  let to = putUint32(buffer, putUint32(buffer, start, tag(field, DELIMITED)), 2 * size);
+  for (const end = at + size; at < end; at++) {
+    buffer[to++] = HEX_DIGITS[bytes[at] >> 4];
+    buffer[to++] = HEX_DIGITS[bytes[at] & 15];
+  }
+  out.at = to;
 }
 
 /**

@@ -46,6 +46,7 @@ export const POLICY: Rule = oneOf("stall-then-drop", "stall", "drop");
 const RESERVATION_ID = integer(1, MAX_RESERVATION_ID);
 const BUFFER_ID = integer(1, 2 ** 31 - 2);
 const NO_BUFFER = 0;
+const PAGES_PER_WAKING = 64;
 
 let threadId: number | undefined;
 
@@ -258,7 +259,8 @@ export class SharedMemoryArbiter {
     const chunk = pool.chunkOf(page), copy = into ?? new Uint8Array(chunk.length);
     copy.set(chunk);
     pool.release(page);
-    pool.wakeWriters();
+    // Waking a thread is dear, and a commit does it at its end anyway.
+    if (!this.#binding?.isCommitting || page % PAGES_PER_WAKING === 0) pool.wakeWriters();
     return found === PAGE_COMPLETE ? copy : undefined;
   }
 

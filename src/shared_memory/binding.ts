@@ -25,6 +25,7 @@ const SWEEP_MS = 2000, SECOND_LOOK_MS = 250;
  */
 export class Binding {
   batchMs = 0;
+  isCommitting = false;
   readonly collector: Collector;
   readonly #pool: ChunkPool;
   readonly #endpoint: ProducerEndpoint;
@@ -35,7 +36,6 @@ export class Binding {
   #flushRequestId: number | undefined;
   #acknowledgements: (() => void)[] = [];
   #lastTicket: number;
-  #committing = false;
   #ended = false;
 
   constructor(pool: ChunkPool, endpoint: ProducerEndpoint, emulated: boolean) {
@@ -68,13 +68,13 @@ export class Binding {
     const { ledger } = this.#pool;
     if (onAcknowledged) this.#acknowledgements.push(onAcknowledged);
     Atomics.add(ledger.header, HEARTBEAT, 1);
-    if (this.#committing) return this.#pool.hurry();
+    if (this.isCommitting) return this.#pool.hurry();
     if (ledger.holdsCommits || this.#endpoint.congested) return;
-    this.#committing = true;
+    this.isCommitting = true;
     try {
       this.#send(scrape);
     } finally {
-      this.#committing = false;
+      this.isCommitting = false;
     }
   }
 

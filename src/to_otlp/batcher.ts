@@ -9,24 +9,28 @@ import {
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { TraceProcess } from "../reader/tracks.ts";
 import { type ExportSettings, resourceOf } from "../to_spans/settings.ts";
-import { bodyWriter } from "./bodies.ts";
+import { bodyOf, bodyWriter, FULL_BYTES } from "./bodies.ts";
 import { writeAttributes } from "./encode.ts";
 
-/** A request is sent at this size, well below the 4 MiB that a Collector takes by default. */
-const BATCH_BYTES = 1 << 20;
-const ENVELOPE_BYTES = 4096;
-const MAX_SPARES = 4;
+/** The items of one scope in one process. */
+interface Group {
+  readonly process: TraceProcess | undefined;
+  readonly scope: Scope;
+  readonly out: HeapWriter;
+}
 
-/** Gathers encoded spans or metrics, by process and scope, into the bodies of requests. */
+/**
+ * Gathers encoded spans or metrics, by process and scope, into the bodies of requests. The first
+ * group of a batch is often the only one, so it is written straight into the body.
+ */
 export class Batcher {
   /** The items that are waiting. */
   count = 0;
   #bytes = 0;
-  readonly #groups = new Map<TraceProcess | undefined, Map<Scope, HeapWriter>>();
-  /** The writers of a finished batch, whose memory the next can use. */
-  readonly #spares: HeapWriter[] = [];
+  readonly #groups = new Map<TraceProcess | undefined, Map<Scope, Group>>();
+  #body: HeapWriter | undefined;
   /** The group of the latest item, which the next is likely to share. */
-  #last: { process: TraceProcess | undefined; scope: Scope; out: HeapWriter } | undefined;
+  #last: Group | undefined;
 
   constructor(
     readonly settings: ExportSettings,
@@ -34,57 +38,56 @@ export class Batcher {
     readonly send: (body: Uint8Array<ArrayBuffer>, count: number) => void,
   ) {}
 
-  add<T extends { process: TraceProcess | undefined; scope: Scope }>(
-    item: T,
-    write: (out: HeapWriter, item: T) => void,
-  ): void {
+  add<T extends Omit<Group, "out">>(item: T, write: (out: HeapWriter, item: T) => void): void {
     const { process, scope } = item;
     if (this.#last?.scope !== scope || this.#last.process !== process) {
-      this.#last = { process, scope, out: this.#groupOf(process, scope) };
+      this.#last = this.#groups.get(process)?.get(scope) ?? this.#addGroup(process, scope);
     }
     const { out } = this.#last, before = out.at;
     write(out, item);
     this.#bytes += out.at - before;
-    if (++this.count >= this.maxItems || this.#bytes >= BATCH_BYTES) this.seal();
+    if (++this.count >= this.maxItems || this.#bytes >= FULL_BYTES) this.seal();
   }
 
   /** Sends what is waiting. */
   seal(): void {
-    if (this.count === 0) return;
-    const out = bodyWriter(this.#bytes + ENVELOPE_BYTES), count = this.count;
-    for (const [process, scopes] of this.#groups) {
-      out.begin(ExportRequest.resourceItems).begin(ResourceItems.resource);
-      writeAttributes(
-        out,
-        Resource.attributes,
-        Object.entries(resourceOf(this.settings, process)).flat(),
-      );
-      out.end();
-      for (const [{ name, version, schemaUrl }, items] of scopes) {
-        out.begin(ResourceItems.scopeItems).begin(ScopeItems.scope).string(
-          InstrumentationScope.name,
-          name,
-        );
-        if (version) out.string(InstrumentationScope.version, version);
-        out.end().raw(items.contents());
-        if (schemaUrl) out.string(ScopeItems.schemaUrl, schemaUrl);
-        out.end();
-        if (items.limit <= 2 * BATCH_BYTES && this.#spares.length < MAX_SPARES) {
-          this.#spares.push(items);
-        }
+    const body = this.#body, { count } = this;
+    if (body === undefined) return;
+    for (const [index, [process, groups]] of [...this.#groups].entries()) {
+      if (index > 0) this.#beginResource(body, process);
+      for (const { scope, out } of groups.values()) {
+        if (out !== body) beginScope(body, scope).raw(out.contents());
+        body.end();
       }
-      out.end();
+      body.end();
     }
     this.#groups.clear();
-    this.#last = undefined;
+    this.#body = this.#last = undefined;
     this.count = this.#bytes = 0;
-    this.send(out.contents() as Uint8Array<ArrayBuffer>, count);
+    this.send(bodyOf(body), count);
   }
 
-  #groupOf(process: TraceProcess | undefined, scope: Scope): HeapWriter {
-    const scopes = this.#groups.get(process) ?? new Map<Scope, HeapWriter>();
-    const out = scopes.get(scope) ?? this.#spares.shift()?.clear() ?? new HeapWriter();
-    this.#groups.set(process, scopes.set(scope, out));
-    return out;
+  #addGroup(process: TraceProcess | undefined, scope: Scope): Group {
+    const out = this.#body ? new HeapWriter() : bodyWriter(), group = { process, scope, out };
+    this.#body ??= beginScope(this.#beginResource(out, process), scope);
+    this.#groups.set(process, (this.#groups.get(process) ?? new Map()).set(scope, group));
+    return group;
   }
+
+  #beginResource(out: HeapWriter, process: TraceProcess | undefined): HeapWriter {
+    const attributes = Object.entries(resourceOf(this.settings, process)).flat();
+    out.begin(ExportRequest.resourceItems).begin(ResourceItems.resource);
+    writeAttributes(out, Resource.attributes, attributes);
+    return out.end();
+  }
+}
+
+function beginScope(out: HeapWriter, { name, version, schemaUrl }: Scope): HeapWriter {
+  out.begin(ResourceItems.scopeItems).begin(ScopeItems.scope).string(
+    InstrumentationScope.name,
+    name,
+  );
+  if (version) out.string(InstrumentationScope.version, version);
+  out.end();
+  return schemaUrl ? out.string(ScopeItems.schemaUrl, schemaUrl) : out;
 }

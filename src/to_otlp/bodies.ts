@@ -8,16 +8,24 @@
 
 import { HeapWriter } from "../protozero/heap_writer.ts";
 
-/** From this size a body is large. One that is used again has room for any full batch. */
-const LARGE_BYTES = 384 << 10, KEPT_BYTES = 1088 << 10;
+/** A request is sent at this size, well below the 4 MiB that a Collector takes by default. */
+export const FULL_BYTES = 1 << 20;
+/** From this size a body is large. One that is used again has room for nearly any full batch. */
+const LARGE_BYTES = 640 << 10, KEPT_BYTES = FULL_BYTES + (64 << 10);
 const MAX_KEPT = 6;
 
 const kept: ArrayBuffer[] = [];
 
-/** A writer for a body of about this size. */
-export function bodyWriter(size: number): HeapWriter {
-  if (size < LARGE_BYTES || size > KEPT_BYTES) return new HeapWriter(size);
+export function bodyWriter(): HeapWriter {
   return new HeapWriter(new Uint8Array(kept.pop() ?? new ArrayBuffer(KEPT_BYTES)));
+}
+
+/** What was written. A small body is a copy, so that it does not hold all that memory in a queue. */
+export function bodyOf(out: HeapWriter): Uint8Array<ArrayBuffer> {
+  const body = out.contents() as Uint8Array<ArrayBuffer>;
+  if (body.length >= LARGE_BYTES) return body;
+  recycle(body);
+  return body.slice();
 }
 
 /** Takes back a body that nothing will read again. */
