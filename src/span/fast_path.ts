@@ -42,7 +42,7 @@ export function tryStart(
   if (!isReady(sequence, span)) return false;
   const { items } = sequence.recordWriter as SpanWriter;
   const { attributeCountLimit, attributeValueLengthLimit } = source.limits;
-  const { written, view } = writer, record = writer.at + SIZE_BYTES;
+  const { at: packet, written, view } = writer, record = packet + SIZE_BYTES;
   const limit = writer.chunkEnd - PLAIN_ROOM;
   const nameId = items.find(name)?.id;
   let at = record + StartAt.items + 4, count = 0;
@@ -54,7 +54,7 @@ export function tryStart(
     const value: unknown = (attributes as Record<string, unknown>)[key];
     if (value === undefined) continue;
     // A getter may have traced, and so have taken this place.
-    if (writer.written !== written || at > limit) return false;
+    if (writer.at !== packet || at > limit) return false;
     if (typeof value === "string" && value.length > attributeValueLengthLimit) return false;
     const text = items.find(key);
     if (text === undefined || key === "" || ++count > attributeCountLimit) return false;
