@@ -1,3 +1,4 @@
+import { isAnchor } from "../format/conventions.ts";
 import type { EventRecord, TraceEvent } from "../reader/event.ts";
 import type { ReadStats } from "../reader/packet_decoder.ts";
 import { readTrace, type TraceInput } from "../reader/read_trace.ts";
@@ -70,7 +71,7 @@ export async function summarize(input: TraceInput): Promise<Summary> {
       traceEvent as EventRecord;
     if (timestamp < span.first) span.first = timestamp;
     if (timestamp > span.last) span.last = timestamp;
-    if (type === "begin") return;
+    if (type === "begin" || isAnchor(traceEvent)) return;
     if (type === "counter") {
       const counter = counters.get(name) ??
         entry(

@@ -6,7 +6,7 @@
  */
 
 import type { PacketBuilder } from "../format/framing.ts";
-import { SnapshotHint } from "../generated/subito.ts";
+import { SnapshotHint, TrackHint } from "../generated/subito.ts";
 import {
   BuiltinClock,
   ClockSnapshot,
@@ -108,6 +108,7 @@ export class Transplant {
       [TracePacket.trackDescriptor]: within({
         [TrackDescriptor.uuid]: uuid,
         [TrackDescriptor.parentUuid]: uuid,
+        [TrackHint.threadUuid]: uuid,
         [TrackDescriptor.process]: process,
         [TrackDescriptor.thread]: thread,
       }),

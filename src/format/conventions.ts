@@ -24,6 +24,11 @@ export const MAX_PACKET_BYTES = 128 << 20;
 /** The start of the name of an instant that is only there for an arrow to start from. */
 export const ANCHOR_PREFIX = "→ ";
 
+/** Whether an event is such an anchor, and so nothing that the app did. */
+export function isAnchor({ category, name }: { category: string; name: string }): boolean {
+  return category === OWN_CATEGORY && name.startsWith(ANCHOR_PREFIX);
+}
+
 /**
  * The correlation id of all that has failed. Perfetto UI colours a slice by a hash of its
  * correlation id, and this one comes out red.

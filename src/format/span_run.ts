@@ -71,7 +71,9 @@ export function otlpFlagsOf(flags: number): number {
 
 /** The thread that made a span. */
 export interface RunThread {
+  /** Of its track, and of its process's. */
   readonly uuid: number;
+  readonly processUuid: number;
   readonly tid: number;
   readonly name: string;
   readonly process: { readonly pid: number; readonly name: string };
@@ -171,9 +173,10 @@ export class RunReader {
 
   #readThread(fields: ProtoReader): RunThread {
     const descriptors: Uint8Array[] = [], process = { pid: 0, name: "" };
-    let uuid = 0, tid = 0, name = "";
+    let uuid = 0, processUuid = 0, tid = 0, name = "";
     while (fields.next()) {
       if (fields.field === SpanThread.trackUuid) uuid = fields.uint();
+      if (fields.field === SpanThread.processUuid) processUuid = fields.uint();
       if (fields.field === SpanThread.tid) tid = fields.uint();
       if (fields.field === SpanThread.name) name = fields.string();
       if (fields.field === SpanThread.pid) process.pid = fields.uint();
@@ -181,7 +184,7 @@ export class RunReader {
       if (fields.field === SpanThread.descriptors) descriptors.push(fields.bytes().slice());
     }
     if (this.#process?.name !== process.name) this.#process = process;
-    return { uuid, tid, name, process: this.#process, descriptors };
+    return { uuid, processUuid, tid, name, process: this.#process, descriptors };
   }
 }
 

@@ -58,6 +58,8 @@ export const EventCount = { key: 1, next: 2 } as const;
 
 export const PacketHint = { spanInfo: 1996, eventCount: 1997 } as const;
 
+export const TrackHint = { threadUuid: 1000 } as const;
+
 export const AnnotationHint = { literal: 1000 } as const;
 
 export const AnnotationHintLiteral = {
@@ -78,6 +80,7 @@ export const SpanThread = {
   pid: 4,
   processName: 5,
   descriptors: 6,
+  processUuid: 7,
 } as const;
 
 export const SpanScope = {

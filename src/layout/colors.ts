@@ -1,6 +1,6 @@
 /**
  * Keeps red for failures. Perfetto UI colours a slice by a hash of its correlation id or, without
- * one, of its name. About one name in six would come out red, and gets an id that does not.
+ * one, of its name. About one name in four would come out red, and gets an id that does not.
  *
  * @module
  */
@@ -8,8 +8,8 @@
 import { BoundedMap } from "../platform/bounded_map.ts";
 
 const HUES = 360;
-/** The hues that can be taken for red, from pink through 0 to orange. */
-const FIRST_RED = 335, LAST_RED = 35;
+/** The hues that can be taken for red, from magenta through 0 to orange. */
+const FIRST_RED = 295, LAST_RED = 35;
 
 const known = new BoundedMap<string, string>(1024);
 

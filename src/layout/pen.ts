@@ -2,6 +2,7 @@ import { InternedState } from "../data_source/interned.ts";
 import { MAX_STATE_ENTRIES } from "../data_source/sequence.ts";
 import { PacketBuilder } from "../format/framing.ts";
 import type { RunThread } from "../format/span_run.ts";
+import { TrackHint } from "../generated/subito.ts";
 import {
   BuiltinClock,
   ExtensionDescriptor,
@@ -149,8 +150,10 @@ export class Pen {
   }
 
   #describeGroup({ uuid, thread }: Group): void {
-    this.#describe(uuid, thread.uuid, GROUP_PREFIX + thread.name)
-      .int(TrackDescriptor.childOrdering, TrackDescriptorChildTracksOrdering.EXPLICIT);
+    const { name, tid, process } = thread, label = tid === process.pid ? name : `${name} ${tid}`;
+    this.#describe(uuid, thread.processUuid, GROUP_PREFIX + label)
+      .int(TrackDescriptor.childOrdering, TrackDescriptorChildTracksOrdering.EXPLICIT)
+      .int(TrackHint.threadUuid, thread.uuid);
   }
 
   #describe(uuid: number, parent: number, name: string): HeapWriter {

@@ -1,3 +1,4 @@
+import { TrackHint } from "../generated/subito.ts";
 import {
   CounterDescriptor,
   CounterDescriptorBuiltinCounterType,
@@ -210,6 +211,9 @@ export class TrackTable {
     switch (field.field) {
       case Fields.parentUuid:
         track.parent = field.bool() ? this.get(field.exact(false)) : undefined;
+        break;
+      case TrackHint.threadUuid:
+        track.ownThread = this.get(field.exact(false)).ownThread;
         break;
       case Fields.description:
         track.description = field.string();

@@ -154,6 +154,7 @@ export class SpanWriter implements RecordWriter {
     const processName = sharedNameOf(process, runtime) ?? runtime.control.handle.processName;
     const thread = new HeapWriter()
       .int(SpanThread.trackUuid, THREAD_TRACK.uuid)
+      .int(SpanThread.processUuid, process.uuid)
       .int(SpanThread.tid, runtime.tid)
       .string(SpanThread.name, sharedNameOf(THREAD_TRACK, runtime) ?? runtime.threadName)
       .int(SpanThread.pid, Deno.pid)

@@ -36,6 +36,8 @@ export interface MapperOptions {
   readonly sampling?: Sampling;
   /** For the spans of Subito's own API. Those of OpenTelemetry's have had theirs applied. */
   readonly limits: SpanLimits;
+  /** For a viewer: gets each span that starts with an event. All spans then come out, sampled or not. */
+  onStart?(span: SpanData, event: TraceEvent, isAsync: boolean): void;
 }
 
 const { SAMPLED, DECLINED, FOREIGN, IN_OPEN_SPAN, OTEL_API, LANE_CHANGE, THREW } = SpanInfoFlag;
@@ -45,18 +47,13 @@ const DECISIVE_FLAGS = SAMPLED | FOREIGN | SpanFlag.NEEDS_MAPPING | SpanFlag.OPE
 const MAX_HELD_EVENTS = 10_000;
 const MAX_SCOPES = 1024;
 
-/** Whether a span with these flags is for Subito to export. */
-function isExported(flags: number): boolean {
-  return (flags & (SAMPLED | FOREIGN)) === SAMPLED;
-}
-
 /** Whether an entry is a span to export that has ended, and that needs nothing but its own fields. */
 export function isPlainSpan(entry: RunEntry): boolean {
   return entry.kind === EntryKind.SPAN && (entry.int(SpanAt.flags) & DECISIVE_FLAGS) === SAMPLED;
 }
 
 export class SpanMapper {
-  readonly #sampling: Sampling | undefined;
+  readonly #options: MapperOptions;
   readonly #builder: SpanBuilder;
   readonly #onPoint: ((point: PointData) => void) | undefined;
   readonly #flows: FlowLinks;
@@ -73,10 +70,10 @@ export class SpanMapper {
     onSpan: (span: SpanData) => void,
     onPoint?: (point: PointData) => void,
   ) {
-    this.#sampling = options.sampling;
+    this.#options = options;
     this.#builder = new SpanBuilder(options.limits);
     this.#onPoint = onPoint;
-    this.#flows = new FlowLinks((span) => isExported(span.flags) && onSpan(span));
+    this.#flows = new FlowLinks((span) => this.#wants(span.flags) && onSpan(span));
   }
 
   add(traceEvent: TraceEvent): void {
@@ -88,7 +85,7 @@ export class SpanMapper {
   }
 
   addEntry(entry: RunEntry): void {
-    if (entry.kind !== EntryKind.SPAN || !isExported(entry.int(SpanAt.flags))) return;
+    if (entry.kind !== EntryKind.SPAN || !this.#wants(entry.int(SpanAt.flags))) return;
     const fields = new SpanFields(entry), span = this.spanOf(fields), builder = this.#builder;
     const options = fields.options && eventOfOptions(fields.options);
     if (options) this.#flows.note(span, options, span.startedAt);
@@ -124,6 +121,11 @@ export class SpanMapper {
     this.settle(Infinity);
   }
 
+  /** Whether a span with these flags is for Subito to pass on. */
+  #wants(flags: number): boolean {
+    return (flags & (SAMPLED | FOREIGN)) === SAMPLED || this.#options.onStart !== undefined;
+  }
+
   #begin(event: EventRecord, info: SpanInfo): void {
     if (info.flags & LANE_CHANGE) {
       const moved = this.#open.find(info.span0, info.span1);
@@ -151,6 +153,7 @@ export class SpanMapper {
       this.#builder.addThread(span, thread);
       if (hasArguments(event)) this.#builder.addArguments(span, argumentsOf(event));
     }
+    this.#options.onStart?.(span, event, info.hasSpanId);
     // In format 1, the first flow of a span is the one to its children.
     this.#noteFlows(span, event, info.arrows ?? (info.hasSpanId ? 1 : 0));
     return span;
@@ -180,8 +183,8 @@ export class SpanMapper {
     } else {
       span.flags = info.flags & DECLINED ? 0 : SAMPLED;
     }
-    if (this.#sampling === undefined || span.flags & OTEL_API) return;
-    const { ratio, parentBased } = this.#sampling;
+    if (this.#options.sampling === undefined || span.flags & OTEL_API) return;
+    const { ratio, parentBased } = this.#options.sampling;
     if (span.samplingPoint >= ratio && !(parentBased && span.hasParent)) span.flags &= ~SAMPLED;
   }
 
@@ -220,11 +223,13 @@ export class SpanMapper {
   }
 
   #instant(event: EventRecord, info: SpanInfo): void {
-    if (info.flags & FOREIGN) return;
+    if (!this.#wants(info.flags | SAMPLED)) return;
     const span = this.#spanAround(event, info);
-    if (span !== undefined && (span.flags & FOREIGN) === 0) return this.#adopt(span, event, info);
+    if (span !== undefined && this.#wants(span.flags | SAMPLED)) {
+      return this.#adopt(span, event, info);
+    }
     if (span !== undefined || (info.flags & IN_OPEN_SPAN) === 0) return this.#standAlone(event);
-    if (!isExported(info.flags)) return;
+    if (!this.#wants(info.flags)) return;
     const waiting = this.#early.find(info.parent0, info.parent1);
     if (!this.#isFull(waiting?.events, info)) this.#early.add(event, info.parent0, info.parent1);
     else if (this.#builder.dropsInstants && waiting) waiting.dropped++;
