@@ -4,6 +4,7 @@ import type { ReadStats } from "../reader/packet_decoder.ts";
 import { readTrace, type TraceInput } from "../reader/read_trace.ts";
 import type { MergedTrack } from "../reader/track_tree.ts";
 import { Histogram } from "./histogram.ts";
+import { SelfTime } from "./self_time.ts";
 
 /** The slices and instants of one name. Unfinished slices count, and add no time. */
 export interface SliceSummary {
@@ -59,7 +60,7 @@ class Tally {
 
 export async function summarize(input: TraceInput): Promise<Summary> {
   const tallies = new Map<string, Tally>(), counters = new Map<string, CounterSummary>();
-  const span = { first: Infinity, last: 0 };
+  const selfTime = new SelfTime(), span = { first: Infinity, last: 0 };
   const entry = <T>(table: Map<string, T>, name: string, make: (name: string) => T): T => {
     const key = table.size < MAX_NAMES ? name : OTHER_NAMES;
     if (!table.has(key)) table.set(key, make(key));
@@ -67,11 +68,11 @@ export async function summarize(input: TraceInput): Promise<Summary> {
   };
 
   function onEvent(traceEvent: TraceEvent): void {
-    const { type, name, timestamp, duration, begin, unfinished, value, track } =
-      traceEvent as EventRecord;
+    const { type, name, timestamp, duration, unfinished, value, track } = traceEvent as EventRecord;
     if (timestamp < span.first) span.first = timestamp;
     if (timestamp > span.last) span.last = timestamp;
-    if (type === "begin" || isAnchor(traceEvent)) return;
+    if (type === "begin") return selfTime.begin(traceEvent as EventRecord);
+    if (isAnchor(traceEvent)) return;
     if (type === "counter") {
       const counter = counters.get(name) ??
         entry(
@@ -88,15 +89,11 @@ export async function summarize(input: TraceInput): Promise<Summary> {
       return;
     }
     const tally = tallies.get(name) ?? entry(tallies, name, () => new Tally());
+    const self = type === "end" ? selfTime.end(traceEvent as EventRecord) : 0;
     if (unfinished) return void tally.unfinished++;
     tally.durations.add(duration);
-    if (begin === undefined) return;
-    // A begin's attachment is the time spent in its children.
     tally.total += duration;
-    tally.self += duration - (begin.attachment as number ?? 0);
-    if (begin.enclosing) {
-      begin.enclosing.attachment = (begin.enclosing.attachment as number ?? 0) + duration;
-    }
+    tally.self += self;
   }
 
   const reader = await readTrace(input, { onEvent });

@@ -21,6 +21,7 @@ import {
 
 const NAME_WIDTH = 36;
 const BAR_WIDTH = 14;
+const PLACE = /^request \d+$/;
 const LOSSES: [key: keyof ReadStats, noun: string, rest: string][] = [
   ["droppedEvents", "event", "dropped while recording"],
   ["gaps", "gap", "in the data of a thread"],
@@ -32,8 +33,7 @@ const LOSSES: [key: keyof ReadStats, noun: string, rest: string][] = [
 export const summary: Command = {
   summary: "Show a trace's tracks, where its time went, and any loss",
   usage: "FILE [OPTIONS]",
-  notes:
-    "Self time is a slice's own, less that of the slices inside it. Percentiles are good to 1%.",
+  notes: "Self time is that in which none of a slice's children ran. Percentiles are good to 1%.",
   options: {
     json: { help: "print everything as JSON" },
     top: { value: "N", help: "how many names to list (default 20)" },
@@ -89,15 +89,16 @@ function moreLine(total: number, top: number, indent: string, paint: Paint): str
   return total > top ? [paint("dim", `${indent}… and ${formatCount(total - top)} more`)] : [];
 }
 
-/** Threads of one name with nothing below them, such as a pool's, take one line. */
+/** The threads of a pool take one line, and so do the places of a thread's requests. */
 function withPoolsJoined(tracks: readonly TrackSummary[]): TrackSummary[] {
-  const groups = Map.groupBy(
-    tracks,
-    (track) => track.kind === "thread" && track.children.length === 0 ? track.name : track,
-  );
-  return [...groups.values()].map((group) =>
+  const groups = Map.groupBy(tracks, (track) => {
+    if (track.children.length > 0) return track;
+    return PLACE.test(track.name) ? PLACE : track.kind === "thread" ? track.name : track;
+  });
+  return [...groups].map(([key, group]) =>
     group.reduce((sum, { events, merged }) => ({
       ...sum,
+      name: key === PLACE ? `up to ${formatCount(group.length)} at once` : sum.name,
       events: sum.events + events,
       merged: sum.merged + merged,
     }))

@@ -21,7 +21,11 @@ export function unixNanosOf(time: unknown): bigint | undefined {
   return BigInt(Math.trunc(ms / 1000)) * 1_000_000_000n + BigInt(Math.round(ms % 1000 * 1e6));
 }
 
+/** Perfetto has 63 bits for a time, and must be able to add to it. */
+const LAST_TRACE_TIME = 2 ** 62;
+
 /** The place of a wall-clock time on the timeline. */
 export function traceTimeOf(unixNanos: bigint | undefined): number | undefined {
-  return unixNanos === undefined ? undefined : Math.max(0, Number(unixNanos - wallOffset()));
+  if (unixNanos === undefined) return undefined;
+  return Math.max(0, Math.min(Number(unixNanos - wallOffset()), LAST_TRACE_TIME));
 }

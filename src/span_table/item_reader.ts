@@ -3,10 +3,10 @@ import { AnyValue, KeyValue, Span } from "../generated/otlp.ts";
 import * as byteTools from "../platform/bytes.ts";
 import { scramble } from "../platform/hash.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
-import { MalformedProtoError } from "../protozero/proto_reader.ts";
 import * as wire from "../protozero/wire.ts";
 import { removeFirst, settleAttribute } from "./span_editor.ts";
 import type { OpenSpan, SpanStore } from "./span_store.ts";
+import { checkExtra, checkStructured, garbage } from "./validate.ts";
 
 // Unlike imports, constants are folded into compiled code.
 const { Item, SpanFlag } = records;
@@ -28,6 +28,8 @@ const OWN_KEY_PREFIX = new TextEncoder().encode("thread.");
 export interface ItemTarget {
   readonly nameTag: number;
   readonly attributeTag: number;
+  /** The field that may come as a text: its trace state, or its message. */
+  readonly textField: number;
   /** Whether the span may already have the name, or an attribute with the same key. */
   readonly replaces: boolean;
 }
@@ -47,6 +49,7 @@ export class ItemReader {
   #ends: number[] = [0];
   /** A bit that follows from the key, by id. Keys with different bits are different. */
   #keyBits: number[] = [0];
+  #isPair: boolean[] = [false];
 
   constructor(store: SpanStore) {
     this.#store = store;
@@ -58,6 +61,7 @@ export class ItemReader {
       : this.#interned.clear();
     this.#ends = [0];
     this.#keyBits = [0];
+    this.#isPair = [false];
     this.hasOddKeys = false;
   }
 
@@ -69,9 +73,10 @@ export class ItemReader {
   read(span: OpenSpan, view: DataView, at: number, end: number, target: ItemTarget): void {
     this.attributes = this.flags = 0;
     this.givenTimeAt = -1;
-    while (at < end) {
+    while (at + 4 <= end) {
       const word = view.getInt32(at, true), kind = word & 0xff, id = word >>> 8, added = span.size;
       if (kind === Item.PAIR) {
+        if (this.#isPair[id] !== true) throw garbage();
         this.#copyInterned(span, target.attributeTag, id);
         at += 4;
       } else if (kind > Item.PAIR) {
@@ -85,7 +90,7 @@ export class ItemReader {
       if (target.replaces) settleAttribute(this.#store, span, added, (span.keyBits & bit) !== 0);
       span.keyBits |= bit;
     }
-    if (at > end) throw garbage();
+    if (at !== end) throw garbage();
   }
 
   #readOther(
@@ -110,7 +115,8 @@ export class ItemReader {
     const size = sizeAt(view, at, end);
     if (kind === Item.DEFINE) this.#defineText(view, at + 4, size);
     else if (isName) this.#copyField(span, target.nameTag, view, at + 4, size);
-    else if (kind === Item.FIELD && id > 0 && id < 2048) {
+    else if (kind === Item.FIELD) {
+      if (id !== target.textField) checkExtra(id, bytesOf(view, at + 4, size));
       this.#copyField(span, tag(id, DELIMITED), view, at + 4, size);
     } else throw garbage();
     return at + 4 + size;
@@ -134,6 +140,7 @@ export class ItemReader {
       copyWords(view, at + 4, store.view, to, size);
       if (kind === Item.NEW_PAIR) {
         this.#define(store.view, span.at + field + 1, span.size - field - 1, this.#keyBits[key]);
+        this.#isPair.push(true);
       }
       return at + 4 + size;
     }
@@ -149,7 +156,9 @@ export class ItemReader {
       return at + (kind === Item.INT32 ? 4 : 8);
     }
     if (kind !== Item.STRUCTURED) throw garbage();
-    const size = sizeAt(view, at, end), to = this.#openAttribute(span, fieldTag, key, size);
+    const size = sizeAt(view, at, end);
+    checkStructured(bytesOf(view, at + 4, size));
+    const to = this.#openAttribute(span, fieldTag, key, size);
     copyWords(view, at + 4, store.view, to, size);
     this.flags |= SpanFlag.NEEDS_MAPPING;
     return at + 4 + size;
@@ -214,6 +223,7 @@ export class ItemReader {
     let hash = size;
     for (let i = 0; i < size; i++) hash = scramble(hash + from.getUint8(start + i));
     this.#define(from, start, size, 1 << hash);
+    this.#isPair.push(false);
     this.hasOddKeys ||= size === 0 ||
       (size > OWN_KEY_PREFIX.length &&
         OWN_KEY_PREFIX.every((byte, index) => byte === from.getUint8(start + index)));
@@ -239,6 +249,6 @@ function sizeAt(view: DataView, at: number, end: number): number {
   return size;
 }
 
-export function garbage(): MalformedProtoError {
-  return new MalformedProtoError("a span record holds garbage");
+function bytesOf(view: DataView, at: number, size: number): Uint8Array {
+  return new Uint8Array(view.buffer, view.byteOffset + at, size);
 }

@@ -5,11 +5,12 @@ import { SpanThread } from "../generated/subito.ts";
 import * as byteTools from "../platform/bytes.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
 import * as wire from "../protozero/wire.ts";
-import { garbage, ItemReader, type ItemTarget } from "./item_reader.ts";
+import { ItemReader, type ItemTarget } from "./item_reader.ts";
 import { Origin, type ThreadSpans } from "./origin.ts";
 import { removeFirst } from "./span_editor.ts";
 import { CountAt, type OpenSpan, type SpanStore } from "./span_store.ts";
 import type { SpanTable } from "./span_table.ts";
+import { garbage, timeAt } from "./validate.ts";
 
 // Unlike imports, constants are folded into compiled code.
 const { ArrowAt, DepartureAt, EndAt, EventAt, LinkAt, RecordKind, SpanFlag, StartAt } = records;
@@ -19,16 +20,17 @@ const { copyWords } = byteTools;
 const { DELIMITED, FIXED32, FIXED64, putUint32, SIZE_BYTES, sizeWord, tag, VARINT } = wire;
 
 const delimited = (field: number): number => tag(field, DELIMITED);
-const targetOf = (name: number, attributes: number, replaces = false): ItemTarget => ({
+const targetOf = (name: number, attributes: number, textField = -1): ItemTarget => ({
   nameTag: delimited(name),
   attributeTag: delimited(attributes),
-  replaces,
+  textField,
+  replaces: false,
 });
-const IN_START = targetOf(Span.name, Span.attributes);
-const IN_UPDATE = targetOf(Span.name, Span.attributes, true);
+const IN_START = targetOf(Span.name, Span.attributes, Span.traceState);
+const IN_UPDATE = { ...IN_START, replaces: true };
 const IN_EVENT = targetOf(SpanEvent.name, SpanEvent.attributes);
-const IN_LINK = targetOf(SpanLink.traceState, SpanLink.attributes);
-const IN_STATUS = targetOf(Status.message, Status.message);
+const IN_LINK = targetOf(SpanLink.traceState, SpanLink.attributes, SpanLink.traceState);
+const IN_STATUS = targetOf(Status.message, Status.message, Status.message);
 
 /** The tag and the size of an id, as two little-endian bytes. A link's are the same. */
 const TRACE_ID_HEAD = delimited(Span.traceId) | 16 << 8;
@@ -88,9 +90,16 @@ export class RecordReader {
     if (kind === RecordKind.START) this.#start(view, at, end);
     else if (kind === RecordKind.END) this.#end(view, at, end);
     else if (kind === RecordKind.THREAD || kind === RecordKind.SCOPE) this.#describe(view, at, end);
-    else if (kind === RecordKind.ARROW) this.#table.runs.add(EntryKind.ARROW, view, at, end - at);
-    else if (kind !== RecordKind.DEPARTURE) this.#change(view, at, end, kind);
-    else this.#table.runs.add(EntryKind.DEPARTURE, view, at, end - at);
+    else if (kind === RecordKind.ARROW) this.#passOn(view, at, end, EntryKind.ARROW);
+    else if (kind === RecordKind.DEPARTURE) this.#passOn(view, at, end, EntryKind.DEPARTURE);
+    else this.#change(view, at, end, kind);
+  }
+
+  /** Takes a record that only timelines need. */
+  #passOn(view: DataView, at: number, end: number, kind: number): void {
+    timeAt(view, at + ArrowAt.time);
+    if (kind === EntryKind.DEPARTURE) timeAt(view, at + DepartureAt.track);
+    this.#table.runs.add(kind, view, at, end - at);
   }
 
   #describe(view: DataView, at: number, end: number): void {
@@ -115,10 +124,10 @@ export class RecordReader {
     if (this.#isStale) return this.#table.lose(2);
     const origin = this.#origins[from.getUint32(record + StartAt.scope, true)];
     if (origin === undefined) throw garbage();
-    const store = this.#store, items = this.#items;
+    const store = this.#store, items = this.#items, time = timeAt(from, record + StartAt.time);
     const span = store.add(origin, from.getInt32(record + SERIAL_AT, true));
     let flags = from.getInt32(record + StartAt.flags, true);
-    this.#putFixedPart(span, from, record, flags);
+    this.#putFixedPart(span, from, record, flags, time);
     try {
       items.read(span, from, record + StartAt.items, end, IN_START);
     } catch (error) {
@@ -135,9 +144,8 @@ export class RecordReader {
     this.#table.open(span);
   }
 
-  #putFixedPart(span: OpenSpan, from: DataView, record: number, flags: number): void {
+  #putFixedPart(span: OpenSpan, from: DataView, record: number, flags: number, time: number): void {
     const { view, bytes } = this.#store, { at } = span;
-    const time = from.getFloat64(record + StartAt.time, true);
     view.setInt32(at + SpanAt.firstReplaced, NONE_REPLACED, true);
     copyWords(from, record + StartAt.holderId, view, at + SpanAt.holderId, 8);
     view.setFloat64(at + SpanAt.start, time, true);
@@ -161,6 +169,7 @@ export class RecordReader {
     const span = this.#thread?.find(from.getInt32(record + SERIAL_AT, true));
     if (span === undefined) return;
     const store = this.#store, items = this.#items, status = from.getUint8(record + EndAt.status);
+    const time = timeAt(from, record + EndAt.time);
     let flags = from.getInt32(record + EndAt.flags, true), givenTimeAt = -1;
     if (status === 0 && record + EndAt.items === end) {
       // An empty message, as the SDK sends.
@@ -176,7 +185,7 @@ export class RecordReader {
       this.#fillMessage(span, field, from, record + EndAt.items, end, IN_STATUS);
       givenTimeAt = items.givenTimeAt;
     }
-    const time = from.getFloat64(record + EndAt.time, true), endAt = span.at + SpanAt.endUnix;
+    const endAt = span.at + SpanAt.endUnix;
     if (givenTimeAt < 0) {
       this.#table.wall.putWithin(store.view, endAt, span.at, time);
     } else {
@@ -208,17 +217,17 @@ export class RecordReader {
 
   #addEvent(span: OpenSpan, from: DataView, record: number, end: number): void {
     const store = this.#store, items = this.#items, field = span.size;
-    const timeAt = this.#openMessage(span, Span.events) + 1 - span.at;
-    store.bytes[span.at + timeAt - 1] = tag(SpanEvent.timeUnixNano, FIXED64);
+    const timeOffset = this.#openMessage(span, Span.events) + 1 - span.at;
+    store.bytes[span.at + timeOffset - 1] = tag(SpanEvent.timeUnixNano, FIXED64);
     span.size += 9;
     this.#addCount(span, SpanEvent.droppedAttributesCount, from, record + EventAt.dropped);
     this.#fillMessage(span, field, from, record + EventAt.items, end, IN_EVENT);
     if (items.givenTimeAt < 0) {
       const time = from.getFloat64(record + EventAt.time, true);
-      this.#table.wall.putWithin(store.view, span.at + timeAt, span.at, time);
+      this.#table.wall.putWithin(store.view, span.at + timeOffset, span.at, time);
     } else {
       items.flags |= SpanFlag.GIVEN_TIME;
-      copyWords(from, items.givenTimeAt, store.view, span.at + timeAt, 8);
+      copyWords(from, items.givenTimeAt, store.view, span.at + timeOffset, 8);
     }
     if (this.#isBeyond(span, CountAt.events, span.origin.eventLimit)) this.#table.spillEvent(span);
   }

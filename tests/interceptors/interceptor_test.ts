@@ -1,10 +1,11 @@
-import { category, dataSource, registerInterceptor } from "../../mod.ts";
+import { category, dataSource, registerInterceptor, traceTime } from "../../mod.ts";
 import { loadPacketDecoder } from "../../src/reader/mod.ts";
 import {
   assert,
   catchWarnings,
   openHealthy,
   recordBytes,
+  sleep,
   startWorker,
   until,
 } from "../support/mod.ts";
@@ -110,4 +111,14 @@ Deno.test("an interceptor that throws is reported once, and harms nothing else",
     'subito: interceptor "throws" failed: broken',
     'subito: interceptor "rejects" failed: later',
   ]);
+});
+
+Deno.test("an event with a later timestamp waits for earlier ones on its track", async () => {
+  const seen = [];
+  await recordBytes(async () => {
+    category("app").instant("later", undefined, { track: 1, timestamp: traceTime() + 60e9 });
+    await sleep(300);
+    category("app").instant("earlier", undefined, { track: 1 });
+  }, { interceptors: [{ event: ({ name }) => void seen.push(name) }] });
+  assert.deepEqual(seen, ["earlier", "later"]);
 });

@@ -284,3 +284,19 @@ Deno.test("a stored trace that is larger than the usual queue is exported whole"
   const { exported, dropped } = await exportTrace(bytes, { url: receiver.url });
   assert.deepEqual([exported, dropped, receiver.spans.length], [2000, 0, 2000]);
 });
+
+Deno.test("a backend that refuses a body without a length gets large batches with one", async () => {
+  await using receiver = startReceiver((number) =>
+    receiver.requests[number - 1].headers.has("content-length")
+      ? undefined
+      : new Response(null, { status: 411 })
+  );
+  const { stats } = await recordBytes(async () => {
+    for (let i = 0; i < 3000; i++) {
+      await category("app").span("Large", () => {}, { text: String(i).padEnd(1000) });
+    }
+  }, { interceptors: [otlpInterceptor({ url: receiver.url })] });
+  assert.ok(receiver.requests.some(({ headers }) => !headers.has("content-length")));
+  assert.equal(new Set(receiver.spans.map(({ attributes }) => attributes.text)).size, 3000);
+  assert.partialDeepStrictEqual(stats.interceptors[0], { exported: 3000, dropped: 0 });
+});

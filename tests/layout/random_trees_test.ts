@@ -48,7 +48,7 @@ async function runRequests(session) {
 }
 
 function assertWaterfalls(trace, spans) {
-  const rows = trace.rows(`select s.name, s.ts, s.dur, p.name, t.track_group_id,
+  const rows = trace.rows(`select s.name, s.ts - trace_start(), s.dur, p.name, t.track_group_id,
       extract_arg(s.arg_set_id, 'span.status')
     from slice s join track t on s.track_id = t.id left join slice p on s.parent_id = p.id
     where s.name glob 's[0-9]*' order by s.ts`);

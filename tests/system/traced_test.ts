@@ -158,3 +158,35 @@ Deno.test("after a restart of traced, the same app is recorded again", { ignore 
     "Recorded",
   ]);
 });
+
+Deno.test("spans stand as requests in a trace of traced's, also one that is open at its end", {
+  ignore,
+}, async () => {
+  using folder = tempFolder();
+  await using traced = await startTraced(folder);
+  await using app = startProgram(
+    folder,
+    `${CONNECT}
+    for (let i = 0; i < 5000; i++) await app.span("Short", () => app.span("Nested", () => {}));
+    let child;
+    await app.span("Parent", () => void (child = app.span("Child", () => sleep(1200))));
+    await child;
+    app.span("Open", () => sleep(60_000));
+    console.log("done");`,
+    { env: traced.env },
+  );
+  await app.printed("connected");
+  const trace = await recordWithPerfetto(folder, traced, () => app.printed("done"));
+  assert.deepEqual(
+    trace.rows(`select s.name, t.name, depth, max(dur) < 0, count(*) from slice s
+      join track t on track_id = t.id where category = 'app' group by 1, 2, 3 order by min(ts)`),
+    [
+      ["Short", "request 1", 0, 0, 5000],
+      ["Nested", "request 1", 1, 0, 5000],
+      ["Parent", "request 1", 0, 0, 1],
+      ["Child", "request 1", 0, 0, 1],
+      ["Open", "request 1", 0, 1, 1],
+    ],
+  );
+  assert.deepEqual(trace.arrows(), [["Parent", "Child"]]);
+});
