@@ -215,7 +215,7 @@ export class Span extends RecordingSpan {
     try {
       const solo = this.#solo;
       if (solo !== undefined && call === RecordKind.END) {
-        if (value === undefined && this.statusMessage === undefined && tryEnd(solo, this)) return;
+        if ((value ?? givenTime ?? this.statusMessage) === undefined && tryEnd(solo, this)) return;
       } else if (solo !== undefined && (call === SET_ATTRIBUTE || call === SET_ARGUMENT)) {
         if (tryAttribute(solo, this, name, value)) return;
       }

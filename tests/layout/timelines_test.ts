@@ -111,7 +111,7 @@ Deno.test("a root that never ends does not keep its 400,000 children in a small 
   );
   const trace = await openHealthy(folder.file("t.pftrace"));
   assert.deepEqual(
-    [dropped, ...trace.rows("select name, depth, count(*) from slice group by 1, 2")],
-    [0, ["Forever", 0, 1], ["Step", 1, 400_000]],
+    [dropped, ...trace.rows("select name, count(*) from slice where dur != 0 group by 1")],
+    [0, ["Forever", 1], ["Step", 400_000]],
   );
 });

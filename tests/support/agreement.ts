@@ -43,7 +43,8 @@ export async function readBothWays(bytes, options = {}) {
           category,
           depth,
           trackName,
-          track.thread?.name ?? null,
+          // Only our reader follows the hint from a group of requests to its thread.
+          track.parent?.name?.startsWith("» ") ? null : track.thread?.name ?? null,
           shownArgs(flat),
         ]);
       }
