@@ -22,8 +22,10 @@ import {
 const NAME_WIDTH = 36;
 const BAR_WIDTH = 14;
 const PLACE = /^request \d+$/;
-const LOSSES: [key: keyof ReadStats, noun: string, rest: string][] = [
+const LOSSES: [key: Exclude<keyof ReadStats, "isClosed">, noun: string, rest: string][] = [
   ["droppedEvents", "event", "dropped while recording"],
+  ["overwrittenEvents", "older event", "overwritten in a ring"],
+  ["evicted", "table item", "given up to stay within memory"],
   ["gaps", "gap", "in the data of a thread"],
   ["unreadablePackets", "packet", "that could not be read"],
   ["unmatchedEnds", "end", "without a begin"],
@@ -67,7 +69,9 @@ export function formatSummary(
   const notes = [
     losses.length > 0
       ? paint("red", `Loss: ${losses.join(", ")}`)
-      : paint("green", "Nothing was lost."),
+      : stats.isClosed
+      ? paint("green", "Nothing was lost.")
+      : paint("yellow", "The trace does not say how many events it has lost, if any."),
     stats.unfinishedSlices > 0 &&
     `Slices that had not ended: ${formatCount(stats.unfinishedSlices)}.`,
     stats.skippedPackets > 0 &&

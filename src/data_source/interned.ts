@@ -2,9 +2,13 @@ import { EventName } from "../generated/trace.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
 
+const LEAST_ENTRY_BYTES = 64;
+/** Incremental state starts over at this size, which keeps every table small. */
+export const MAX_STATE_BYTES: number = 16_000 * LEAST_ENTRY_BYTES;
+
 /** The interned values and the schemas that some packets refer to, and those not yet written. */
 export class InternedState {
-  /** How many values it has, and anything else that its owner wants counted towards a reset. */
+  /** In bytes, with the track descriptors of its sequence. */
   size = 0;
   /** Fields of InternedData that the next packet must bring. */
   readonly newEntries: HeapWriter = new HeapWriter();
@@ -26,9 +30,9 @@ export class InternedState {
     let id = ids.get(value);
     if (id === undefined) {
       id = ids.size + 1;
-      this.size++;
+      const before = this.newEntries.at;
       write(this.newEntries.endAll().begin(field).int(EventName.iid, id), value);
-      this.newEntries.endAll();
+      this.count(this.newEntries.endAll().at - before);
       ids.set(value, id);
     }
     return id;
@@ -37,6 +41,11 @@ export class InternedState {
   /** The same for a name, a category or a key, which all have the shape of an EventName. */
   internName(field: number, name: string): number {
     return this.intern(field, name, writeName);
+  }
+
+  /** Counts something that readers must keep. Each counts for enough that ids fit two bytes. */
+  count(bytes: number): void {
+    this.size += Math.max(bytes, LEAST_ENTRY_BYTES);
   }
 
   /** Makes sure that the trace has a schema. */

@@ -15,10 +15,8 @@ import { tag, VARINT } from "../protozero/wire.ts";
 import type { InstanceRecord } from "../runtime/control_block.ts";
 import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import type { Instance } from "./instances.ts";
-import { InternedState } from "./interned.ts";
+import { InternedState, MAX_STATE_BYTES } from "./interned.ts";
 
-/** Incremental state starts over when it holds this many entries, which keeps every table small. */
-export const MAX_STATE_ENTRIES = 16_000;
 /** How often a thread that got no writer id asks again. */
 const WRITER_RETRY_NS = 100e6;
 
@@ -49,6 +47,7 @@ export abstract class Sequence {
   /** In a plain field, V8 would allocate each new value. */
   readonly #clock = new Float64Array(1);
   #record: InstanceRecord;
+  #stateBytes = MAX_STATE_BYTES;
   #retired = false;
   #writerRetryAt = 0;
   #gapStart = 0;
@@ -94,7 +93,7 @@ export abstract class Sequence {
 
   /** Gets ready for an event, and returns whether it has a chance to arrive. */
   prepare(): boolean {
-    return (this.generation !== 0 && this.interned.size < MAX_STATE_ENTRIES) || this.#reset();
+    return (this.generation !== 0 && this.interned.size < this.#stateBytes) || this.#reset();
   }
 
   /** Returns whether all that was written since `prepare` has arrived. */
@@ -147,6 +146,7 @@ export abstract class Sequence {
     this.generation = 0;
     if (this.#retired || !this.#openWriter().resume()) return false;
     this.interned.clear();
+    this.#stateBytes = Math.min(MAX_STATE_BYTES, this.#record.stateBytes ?? Infinity);
     this.#writeHeader();
     this.onReset();
     if (this.#gapEvents > 0) this.#markGap();

@@ -56,7 +56,7 @@ export const ShownSpanInfoKind = {
 
 export const EventCount = { key: 1, next: 2 } as const;
 
-export const PacketHint = { spanInfo: 1996, eventCount: 1997 } as const;
+export const PacketHint = { endsSequence: 1995, spanInfo: 1996, eventCount: 1997 } as const;
 
 export const TrackHint = { threadUuid: 1000 } as const;
 
@@ -72,6 +72,8 @@ export const AnnotationHintLiteral = {
 } as const;
 
 export const SnapshotHint = { wallClock: 1000 } as const;
+
+export const StatsHint = { overwritten: 1000, evicted: 1001, isPartial: 1002 } as const;
 
 export const SpanThread = {
   trackUuid: 1,

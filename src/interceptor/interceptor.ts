@@ -30,6 +30,8 @@ export interface InterceptorStats {
   droppedPoints?: number;
   /** Packets that never reached the interceptor, because its thread was too far behind. */
   skippedPackets?: number;
+  /** Open slices, tracks, flows and other state that its full tables gave up. */
+  evicted?: number;
   /** The message of the first error that it threw. */
   error?: string;
 }

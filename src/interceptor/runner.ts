@@ -90,9 +90,12 @@ export class InterceptorRunner {
       this.#report(`it did not stop within ${timeoutMs} ms`);
     }
     const counts = typeof reported === "object" && !Array.isArray(reported) ? reported : {};
+    const evicted = this.#reader.stats.evicted +
+      ((counts as InterceptorStats | null)?.evicted ?? 0);
     return {
       name: this.#name,
       ...counts,
+      ...(evicted > 0 && { evicted }),
       ...(this.#error !== undefined && { error: this.#error }),
     };
   }

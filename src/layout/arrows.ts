@@ -30,7 +30,7 @@ interface Pending {
 }
 
 const MAX_PENDING = 65_536;
-const MAX_DEPARTURES = 1024;
+const MAX_DEPARTURES = 256;
 const ELSEWHERE = "another thread or process";
 
 /** When the fact in an entry happened. */

@@ -12,14 +12,7 @@
 
 import { arrivalWordOf } from "../format/ids.ts";
 import { SpanFlag } from "../format/span_records.ts";
-import {
-  copyOfRuns,
-  EntryKind,
-  type RunEntry,
-  RunReader,
-  type RunThread,
-  SpanAt,
-} from "../format/span_run.ts";
+import { copyOfRuns, EntryKind, type RunEntry, RunReader, SpanAt } from "../format/span_run.ts";
 import { BoundedMap } from "../platform/bounded_map.ts";
 import { randomKey } from "../platform/hash.ts";
 import { Arrows, keyOf, type Sources } from "./arrows.ts";
@@ -37,7 +30,8 @@ const MAX_HELD_SPANS = 8192, MAX_HELD_BYTES = 32 << 20;
 const RECENT_SPANS = 4096;
 /** A span that has waited so long gets a copy of its bytes, so that its whole run can go. */
 const DETACHED_AT_AGE = 8;
-const MAX_THREADS = 1024;
+/** For the places of all threads. A thread that has been quiet longest starts over with new ones. */
+const MAX_PLACE_BYTES = 16 << 20;
 /** With so many new entries, it is time to advance without waiting for a tick. */
 export const CROWDED = 2048;
 
@@ -55,7 +49,7 @@ export class Layout implements Sources {
   #new: SpanNode[] = [];
   /** The oldest first. */
   #trees: Tree[] = [];
-  readonly #groups = new BoundedMap<number, Group>(MAX_THREADS);
+  readonly #groups = new BoundedMap<number, Group>(MAX_PLACE_BYTES, (group) => group.weight);
   /** Tracks count up from here, which leaves room for 2^32 of them. */
   readonly #firstUuid = 2 ** 52 + Math.floor(randomKey() / 4);
   #tracks = 0;
@@ -202,16 +196,15 @@ export class Layout implements Sources {
       tree.place?.group.hold(tree.place, tree.end);
     }
     const homeless = this.#trees.filter(({ place }) => place === undefined);
-    for (const tree of homeless.sort((a, b) => a.start - b.start)) {
-      tree.place = this.#groupOf(tree.nodes[0].entry.thread).take(tree, tree.start, tree.end);
+    homeless.sort((a, b) => a.start - b.start);
+    for (const [thread, trees] of Map.groupBy(homeless, ({ nodes }) => nodes[0].entry.thread)) {
+      const group = this.#groups.get(thread.uuid) ??
+        new Group(thread, () => this.#firstUuid + ++this.#tracks);
+      group.thread = thread;
+      this.#groups.update(thread.uuid, group, () => {
+        for (const tree of trees) tree.place = group.take(tree, tree.start, tree.end);
+      });
     }
-  }
-
-  #groupOf(thread: RunThread): Group {
-    const group = this.#groups.get(thread.uuid) ??
-      this.#groups.set(thread.uuid, new Group(thread, () => this.#firstUuid + ++this.#tracks));
-    group.thread = thread;
-    return group;
   }
 
   /** Writes the spans of a running tree that have ended. */

@@ -1,5 +1,4 @@
-import { InternedState } from "../data_source/interned.ts";
-import { MAX_STATE_ENTRIES } from "../data_source/sequence.ts";
+import { InternedState, MAX_STATE_BYTES } from "../data_source/interned.ts";
 import { PacketBuilder } from "../format/framing.ts";
 import type { RunThread } from "../format/span_run.ts";
 import { TrackHint } from "../generated/subito.ts";
@@ -13,6 +12,7 @@ import {
   TrackDescriptorChildTracksOrdering,
   TrackEvent,
 } from "../generated/trace.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
 import type { HeapWriter } from "../protozero/heap_writer.ts";
 import { MAX_INTERNED_CHARS } from "../track_event/event_encoder.ts";
 import { spanInfoSchema } from "../track_event/span_info.ts";
@@ -36,6 +36,11 @@ const PLAIN_LANE = "async";
 const { SEQ_INCREMENTAL_STATE_CLEARED, SEQ_NEEDS_INCREMENTAL_STATE } = TracePacketSequenceFlags;
 const decoder = new TextDecoder("latin1");
 
+/** What it forgets is described again. A lane keeps its place alive, which is most of its size. */
+function newMemory(): BoundedMap<unknown, boolean> {
+  return new BoundedMap(2 << 20, (_, key) => 512 + (typeof key === "string" ? key.length : 0));
+}
+
 /** Writes the packets of one sequence in the service, with their interned names and their tracks. */
 export class Pen {
   /** Set where the trace's clock is not the reader's, so that times go by the wall clock. */
@@ -44,7 +49,7 @@ export class Pen {
   #packet!: HeapWriter;
   readonly #interned = new InternedState();
   /** The lanes, groups, threads and other packets that the trace has. */
-  readonly #described = new Set<unknown>();
+  #described = newMemory();
   #isCleared = true;
 
   constructor(readonly sequenceId: number, readonly style: Style) {}
@@ -63,7 +68,7 @@ export class Pen {
 
   /** Makes the next packets stand alone, because earlier ones may be lost. */
   startOver(): void {
-    this.#described.clear();
+    this.#described = newMemory();
     this.clearInterned();
   }
 
@@ -87,8 +92,7 @@ export class Pen {
 
   /** Starts a TrackEvent, and returns the writer for its further fields. */
   open(type: number, time: number, lane: Lane): HeapWriter {
-    if (this.#interned.size > MAX_STATE_ENTRIES) this.clearInterned();
-    if (this.#described.size > MAX_STATE_ENTRIES) this.#described.clear();
+    if (this.#interned.size > MAX_STATE_BYTES) this.clearInterned();
     if (lane.place !== undefined && this.#isNew(lane)) this.#describeLane(lane);
     const out = this.#packet = this.#newPacket(), { wallOffset } = this;
     const cleared = this.#isCleared ? SEQ_INCREMENTAL_STATE_CLEARED : 0;
@@ -136,8 +140,8 @@ export class Pen {
   }
 
   #isNew(thing: unknown): boolean {
-    const known = this.#described.size;
-    return this.#described.add(thing).size > known;
+    if (this.#described.get(thing)) return false;
+    return this.#described.set(thing, true);
   }
 
   #describeLane({ uuid, place }: Lane): void {

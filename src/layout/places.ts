@@ -17,7 +17,8 @@ import type { RunThread } from "../format/span_run.ts";
 import { FirstFit } from "./first_fit.ts";
 
 /** With this many requests at once, the oldest place gets a new name and starts over. */
-const MAX_PLACES = 1 << 16;
+const MAX_PLACES = 1 << 14;
+const GROUP_BYTES = 16 << 10, PLACE_BYTES = 768;
 
 /** A track for spans that nest. */
 export interface Lane {
@@ -50,6 +51,11 @@ export class Group {
 
   constructor(public thread: RunThread, readonly newUuid: () => number) {
     this.uuid = newUuid();
+  }
+
+  /** About how many bytes it takes. */
+  get weight(): number {
+    return GROUP_BYTES + PLACE_BYTES * this.#places.length;
   }
 
   /** Gives a request the first place that is free from its start. */

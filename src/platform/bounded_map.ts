@@ -1,12 +1,16 @@
 /**
- * A map that forgets what has not been used for a while. It keeps at least the last `capacity` keys
- * that were set or got, and at most twice as many.
+ * A map that forgets what has not been used for a while. It keeps at least the latest values whose
+ * weights add up to `capacity`, and at most twice that and two values.
  */
 export class BoundedMap<K, V> {
+  /** How many values it has forgotten. */
+  evicted = 0;
   #recent = new Map<K, V>();
   #older = new Map<K, V>();
+  #recentWeight = 0;
 
-  constructor(readonly capacity: number) {}
+  /** @param weigh Gives the size of a value, for a capacity in bytes. */
+  constructor(readonly capacity: number, readonly weigh: (value: V, key: K) => number = () => 1) {}
 
   get(key: K): V | undefined {
     const value = this.#recent.get(key);
@@ -17,15 +21,31 @@ export class BoundedMap<K, V> {
   }
 
   set(key: K, value: V): V {
-    this.#older.delete(key);
-    if (this.#recent.size >= this.capacity) [this.#older, this.#recent] = [this.#recent, new Map()];
+    this.delete(key);
+    if (this.#recentWeight >= this.capacity) {
+      this.evicted += this.#older.size;
+      [this.#older, this.#recent, this.#recentWeight] = [this.#recent, new Map(), 0];
+    }
     this.#recent.set(key, value);
+    this.#recentWeight += this.weigh(value, key);
     return value;
   }
 
+  /** Runs `change`, which may alter the weight of the value that `key` has or is to have. */
+  update(key: K, value: V, change: () => void): void {
+    this.delete(key);
+    try {
+      change();
+    } finally {
+      this.set(key, value);
+    }
+  }
+
   delete(key: K): void {
+    const value = this.#recent.get(key);
+    if (value === undefined) return void this.#older.delete(key);
     this.#recent.delete(key);
-    this.#older.delete(key);
+    this.#recentWeight -= this.weigh(value, key);
   }
 
   values(): V[] {

@@ -65,6 +65,8 @@ export interface EventScope extends AnnotationScope {
   readonly schemas: Schemas;
   /** The key from which its thread makes ids, if it has said. */
   readonly idKey: Int32Array | undefined;
+  /** The same without its interned texts. */
+  withoutTexts(): EventScope;
 }
 
 /** Bits that say what an event has, so that nobody searches it in vain. */
@@ -112,12 +114,16 @@ export class EventRecord implements TraceEvent {
   argsEnd = 0;
   /** For whoever reads the trace to keep something with an open slice. */
   attachment: unknown = undefined;
+  /** For a begin: about how many bytes are kept because it is open. */
+  weight = 0;
+  /** Its arguments and typed data, once it has let go of the texts that they refer to. */
+  #decoded: { args: Pairs; fields: Record<string, unknown> } | undefined;
 
   constructor(
     public type: TraceEvent["type"],
     public timestamp: number,
     public track: TrackState,
-    readonly scope: EventScope,
+    public scope: EventScope,
   ) {}
 
   get sequenceId(): number {
@@ -144,6 +150,7 @@ export class EventRecord implements TraceEvent {
 
   get ownFields(): Record<string, unknown> {
     if ((this.traits & HAS_TYPED_DATA) === 0) return {};
+    if (this.#decoded) return { ...this.#decoded.fields };
     try {
       return readTyped(TRACK_EVENT_TYPE, this.#reader(), this.scope);
     } catch (error) {
@@ -162,6 +169,10 @@ export class EventRecord implements TraceEvent {
   /** Adds its own arguments to `pairs`, as far as they are well-formed. */
   readArgs(pairs: Pairs): Pairs {
     if ((this.traits & HAS_ARGS) === 0) return pairs;
+    if (this.#decoded) {
+      for (const item of this.#decoded.args) pairs.push(item);
+      return pairs;
+    }
     try {
       for (
         fields.reset(this.buffer, this.start, this.argsEnd);
@@ -175,8 +186,17 @@ export class EventRecord implements TraceEvent {
     return pairs;
   }
 
-  /** Copies its bytes, so that it no longer keeps the buffer that they came in. */
+  /** The size of its bytes. */
+  get size(): number {
+    return this.end - this.start + this.infoEnd - this.infoStart;
+  }
+
+  /** Makes it keep neither the buffer that it came in nor the interned texts of its sequence. */
   detach(): void {
+    if (this.traits & (HAS_ARGS | HAS_TYPED_DATA)) {
+      this.#decoded ??= { args: this.readArgs([]), fields: this.ownFields };
+    }
+    this.scope = this.scope.withoutTexts();
     const hasInfo = this.infoEnd !== 0;
     const first = hasInfo ? Math.min(this.start, this.infoStart) : this.start;
     this.buffer = this.buffer.slice(first, Math.max(this.end, this.infoEnd));

@@ -2,16 +2,24 @@ import { BoundedMap } from "../platform/bounded_map.ts";
 import { type EventRecord, type FlowSource, type LegacyFlow, ONE_FLOW } from "./event.ts";
 import type { TrackState } from "./tracks.ts";
 
-const MAX_OPEN_FLOWS = 100_000;
+/** A flow keeps its last track alive, which is most of its size. */
+const MAX_BYTES = 48 << 20, FLOW_BYTES = 512;
 
 /** Draws the arrows of flows, from events that come in order of time. */
 export class FlowTracker {
-  readonly #latest = new BoundedMap<bigint | string, FlowSource>(MAX_OPEN_FLOWS);
+  readonly #latest = new BoundedMap<bigint | string, FlowSource>(
+    MAX_BYTES,
+    ({ name }) => FLOW_BYTES + name.length,
+  );
   /** Legacy flows that end at the next slice of a track. */
   readonly #waiting = new WeakMap<TrackState, LegacyFlow[]>();
   #hasWaiting = false;
 
   constructor(readonly emit: (from: FlowSource, to: FlowSource) => void) {}
+
+  get evicted(): number {
+    return this.#latest.evicted;
+  }
 
   add(event: EventRecord): void {
     const { legacyFlow, track } = event;

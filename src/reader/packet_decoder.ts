@@ -1,4 +1,4 @@
-import { PacketHint } from "../generated/subito.ts";
+import { PacketHint, StatsHint } from "../generated/subito.ts";
 import * as trace from "../generated/trace.ts";
 import { BoundedMap } from "../platform/bounded_map.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
@@ -32,6 +32,12 @@ export interface ReadStats {
   gaps: number;
   /** Events that the trace says its writers dropped. */
   droppedEvents: number;
+  /** Events that the trace says a ring gave up for newer ones. */
+  overwrittenEvents: number;
+  /** Open slices, tracks and other state that a full table gave up, while recording or reading. */
+  evicted: number;
+  /** Whether the trace ends with its writer's own count of every event that it lost. */
+  isClosed: boolean;
   /** Ends without a begin. */
   unmatchedEnds: number;
   /** Slices without an end. */
@@ -41,7 +47,13 @@ export interface ReadStats {
 }
 
 const { SEQ_INCREMENTAL_STATE_CLEARED, SEQ_NEEDS_INCREMENTAL_STATE } = TracePacketSequenceFlags;
-const MAX_SEQUENCES = 8192;
+/** For the state of all sequences. One that has ended takes none. */
+const MAX_STATE_BYTES = 64 << 20;
+const UNCOUNTED_LOSSES: readonly number[] = [
+  TraceStats.invalidPackets,
+  TraceStats.chunksDiscarded,
+  StatsHint.isPartial,
+];
 /** These say nothing that a reader of events needs, and are no loss either. */
 const BOOKKEEPING = new Set<number>([
   TracePacket.trustedUid,
@@ -64,10 +76,15 @@ export class PacketDecoder {
   readonly #tracks: TrackTable;
   readonly #events: EventDecoder | undefined;
   readonly #schemas = new Schemas();
-  readonly #sequences = new BoundedMap<number, SequenceState>(MAX_SEQUENCES);
+  readonly #sequences = new BoundedMap<number, SequenceState>(
+    MAX_STATE_BYTES,
+    ({ weight }) => weight,
+  );
   readonly #fields = new ProtoReader();
   #sequence = new SequenceState(0, this.timeline, this.#schemas);
   #isInflating = false;
+  /** Whether the writer has lost chunks or packets, of which it is not known how many events they had. */
+  #hasOtherLoss = false;
 
   constructor(
     stats: ReadStats,
@@ -77,6 +94,11 @@ export class PacketDecoder {
     this.#stats = stats;
     this.#tracks = tracks;
     this.#events = emit && new EventDecoder(tracks, emit);
+  }
+
+  /** What its tables have given up. */
+  get evicted(): number {
+    return this.#sequences.evicted + this.#schemas.leftOut;
   }
 
   decode(buffer: Uint8Array, start: number, end: number): void {
@@ -143,6 +165,7 @@ export class PacketDecoder {
     // Every timestamp moves an incremental clock on, whatever its packet is.
     const time = timestamp < 0 ? NaN : sequence.timeOf(clock, timestamp);
     if (eventStart < 0) return;
+    this.#stats.isClosed = false;
     const event = this.#events.open(buffer, eventStart, eventEnd, time, sequence);
     event.infoStart = infoStart;
     event.infoEnd = infoEnd;
@@ -175,7 +198,13 @@ export class PacketDecoder {
     while (fields.next()) {
       switch (fields.field) {
         case TracePacket.internedData:
-          if (sequence.isValid) sequence.readInterned(fields.message());
+          if (!sequence.isValid) break;
+          this.#sequences.update(sequence.sequenceId, sequence, () => {
+            this.#stats.evicted += sequence.readInterned(fields.message());
+          });
+          break;
+        case PacketHint.endsSequence:
+          this.#sequences.delete(sequence.sequenceId);
           break;
         case TracePacket.trackDescriptor: {
           const { kind, ownProcess, ownThread } = this.#tracks.describe(fields.message()) ?? {};
@@ -209,7 +238,7 @@ export class PacketDecoder {
           this.#tracks.describeProcess(fields.message());
           break;
         case TracePacket.traceStats:
-          this.#readLoss(fields.message());
+          this.#readLoss(fields.message(), sequence);
           break;
         default:
           continue;
@@ -219,12 +248,25 @@ export class PacketDecoder {
     if (!isUnderstood) this.#stats.skippedPackets++;
   }
 
-  #readLoss(stats: ProtoReader): void {
-    let lost = 0;
-    while (stats.find(TraceStats.bufferStats)) {
-      lost += stats.numbers()[TraceStatsBufferStats.traceWriterPacketLoss] ?? 0;
+  /** Stats include the counts of earlier ones on their sequence. A merged trace has several. */
+  #readLoss(fields: ProtoReader, sequence: SequenceState): void {
+    const { chunksDiscarded, chunksOverwritten, abiViolations } = TraceStatsBufferStats;
+    const counts = { droppedEvents: 0, overwrittenEvents: 0, evicted: 0 }, stats = this.#stats;
+    while (fields.next()) {
+      const { field } = fields, buffer = field === TraceStats.bufferStats ? fields.numbers() : {};
+      counts.droppedEvents += buffer[TraceStatsBufferStats.traceWriterPacketLoss] ?? 0;
+      if (field === StatsHint.overwritten) counts.overwrittenEvents = fields.uint();
+      if (field === StatsHint.evicted) counts.evicted = fields.uint();
+      this.#hasOtherLoss ||= UNCOUNTED_LOSSES.includes(field) && fields.bool();
+      this.#hasOtherLoss ||= [chunksDiscarded, chunksOverwritten, abiViolations].some((it) =>
+        buffer[it]
+      );
     }
-    this.#stats.droppedEvents = Math.max(this.#stats.droppedEvents, lost);
+    for (const key of ["droppedEvents", "overwrittenEvents", "evicted"] as const) {
+      stats[key] += Math.max(0, counts[key] - (sequence.losses?.[key] ?? 0));
+    }
+    sequence.losses = counts;
+    stats.isClosed = !this.#hasOtherLoss;
   }
 
   #inflate(deflated: Uint8Array): void {

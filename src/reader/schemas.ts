@@ -26,7 +26,7 @@ type AnnotationReader = (field: ProtoReader, depth: number) => unknown[];
 const ANNOTATION_TYPE = ".perfetto.protos.DebugAnnotation";
 export const TRACK_EVENT_TYPE = ".perfetto.protos.TrackEvent";
 export const MAX_VALUE_DEPTH = 64;
-const MAX_DEFINITIONS = 100_000;
+const MAX_BYTES = 32 << 20, DEFINITION_BYTES = 192;
 
 const zigzag = (value: ProtoReader): number | bigint => {
   const decoded = value.bigUint() >> 1n ^ -(value.bigUint() & 1n);
@@ -55,6 +55,9 @@ export class Schemas {
   readonly #fields = new Map<string, Field>();
   readonly #enumValues = new Map<string, string>();
   readonly #messages = new Set<string>();
+  #bytes = 0;
+  /** Definitions that it had no room for. The oldest stay, as they are the ones that most refer to. */
+  leftOut = 0;
 
   /** Reads a FileDescriptorSet. */
   add(set: ProtoReader): void {
@@ -113,7 +116,7 @@ export class Schemas {
 
   #addMessage(outer: ProtoReader, scope: string, depth: number): void {
     const name = `${scope}.${nameIn(outer, DescriptorProto.name)}`;
-    if (this.#messages.size < MAX_DEFINITIONS) this.#messages.add(name);
+    if (this.#admits(this.#messages, name, "")) this.#messages.add(name);
     for (const message = outer.message(); depth < MAX_VALUE_DEPTH && message.next();) {
       if (message.field === DescriptorProto.nestedType) this.#addMessage(message, name, depth + 1);
       if (message.field === DescriptorProto.enumType) this.#addEnum(message, name);
@@ -126,10 +129,10 @@ export class Schemas {
   #addEnum(outer: ProtoReader, scope: string): void {
     const name = `${scope}.${nameIn(outer, EnumDescriptorProto.name)}`;
     for (const values = outer.message(); values.find(EnumDescriptorProto.value);) {
-      if (this.#enumValues.size >= MAX_DEFINITIONS) return;
       const number = values.message();
       const key = `${name} ${number.find(EnumValueDescriptorProto.number) ? number.low : 0}`;
-      this.#enumValues.set(key, nameIn(values, EnumValueDescriptorProto.name));
+      const value = nameIn(values, EnumValueDescriptorProto.name);
+      if (this.#admits(this.#enumValues, key, value)) this.#enumValues.set(key, value);
     }
   }
 
@@ -152,9 +155,15 @@ export class Schemas {
         field.isRepeated = fields.low === FieldDescriptorProtoLabel.LABEL_REPEATED;
       }
     }
-    if (this.#fields.size < MAX_DEFINITIONS) {
-      this.#fields.set(`${field.extendee} ${field.number}`, field);
-    }
+    const key = `${field.extendee} ${field.number}`;
+    if (this.#admits(this.#fields, key, field.name + field.typeName)) this.#fields.set(key, field);
+  }
+
+  #admits(table: { has(key: string): boolean }, key: string, text: string): boolean {
+    if (table.has(key)) return true;
+    this.#bytes += DEFINITION_BYTES + key.length + text.length;
+    if (this.#bytes > MAX_BYTES) this.leftOut++;
+    return this.#bytes <= MAX_BYTES;
   }
 }
 

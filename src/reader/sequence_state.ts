@@ -20,7 +20,9 @@ const TEXT_FIELDS: readonly number[] = [
   InternedData.debugAnnotationStringValues,
   InternedData.debugAnnotationValueTypeNames,
 ];
-const MAX_INTERNED = 1 << 20;
+/** What a sequence takes when it has nothing, and what each interned text does besides its bytes. */
+const SEQUENCE_BYTES = 2048, TEXT_BYTES = 64;
+const MAX_SEQUENCE_BYTES = 64 << 20;
 const ID_KEY_BYTES = 16;
 
 /** The incremental state of a sequence, from one reset to the next. */
@@ -34,6 +36,11 @@ export class SequenceState implements EventScope {
   idKey: Int32Array | undefined = undefined;
   /** The number of the next begin or instant. */
   nextNumber = 0;
+  /** What its latest packet of stats has counted. */
+  losses: Readonly<Record<string, number>> | undefined = undefined;
+  /** About how many bytes it takes. */
+  weight = SEQUENCE_BYTES;
+  #bare: EventScope | undefined;
   /** What legacy events go by. */
   thread: { pid: number; tid: number; referenceUs: number } | undefined = undefined;
 
@@ -48,6 +55,16 @@ export class SequenceState implements EventScope {
     public isValid: boolean = false,
     readonly clocks: (ClockPoint | undefined)[] = [],
   ) {}
+
+  withoutTexts(): EventScope {
+    const { sequenceId, timeline, schemas, idKey } = this;
+    if (this.#bare === undefined || this.#bare.idKey !== idKey) {
+      const withoutTexts = (): EventScope => bare;
+      const bare: EventScope = { sequenceId, timeline, schemas, idKey, interned: [], withoutTexts };
+      this.#bare = bare;
+    }
+    return this.#bare;
+  }
 
   afterReset(): SequenceState {
     const next = new SequenceState(this.sequenceId, this.timeline, this.schemas, true, this.clocks);
@@ -88,7 +105,9 @@ export class SequenceState implements EventScope {
     }
   }
 
-  readInterned(data: ProtoReader): void {
+  /** Returns how many texts it had no room for. */
+  readInterned(data: ProtoReader): number {
+    let leftOut = 0;
     while (data.next()) {
       if (!TEXT_FIELDS.includes(data.field)) continue;
       const table = this.interned[data.field] ??= new Map();
@@ -97,8 +116,14 @@ export class SequenceState implements EventScope {
         if (entry.field === EventName.iid) id = entry.uint();
         if (entry.field === EventName.name) text = entry.string();
       }
-      if (table.size < MAX_INTERNED) table.set(id, text);
+      if (this.weight > MAX_SEQUENCE_BYTES) {
+        leftOut++;
+      } else {
+        this.weight += TEXT_BYTES + text.length;
+        table.set(id, text);
+      }
     }
+    return leftOut;
   }
 
   /** The value of a counter, after its multiplier and the values that it adds to. */

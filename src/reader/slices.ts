@@ -2,8 +2,11 @@ import { EventRecord, HAS_CATEGORY, HAS_NAME } from "./event.ts";
 import type { ReadStats } from "./packet_decoder.ts";
 import type { TrackState, TrackTable } from "./tracks.ts";
 
-/** With more slices open than this, the oldest are ended as unfinished. */
-const MAX_OPEN_SLICES = 200_000;
+/**
+ * What is kept for an open slice, with its track and whatever a reader's user makes of it. Decoded,
+ * its packet takes about four times its size. An exporter keeps its first instants too.
+ */
+const SLICE_BYTES = 1024, INSTANT_BYTES = 256, DECODED_SHARE = 4, MAX_SLICE_BYTES = 1 << 20;
 /** How far down the stack an end with a name looks for its begin. */
 const MAX_SEARCH_DEPTH = 512;
 
@@ -16,11 +19,14 @@ export class SlicePairer {
   /** The latest time of any event. */
   #latest = 0;
   #openSlices = 0;
+  #openBytes = 0;
   /** The begins since the last two calls of `detachOldBegins`. */
   #fresh: EventRecord[] = [];
   #aging: EventRecord[] = [];
 
+  /** @param maxBytes Beyond this, the oldest open slices are ended as unfinished. */
   constructor(
+    readonly maxBytes: number,
     readonly stats: ReadStats,
     readonly tracks: TrackTable,
     readonly emit: (event: EventRecord) => void,
@@ -53,9 +59,18 @@ export class SlicePairer {
       if (open.push(event) === 1) this.tracks.busy.add(track);
       this.#fresh.push(event);
       this.#openSlices++;
+      this.#charge(event, SLICE_BYTES + DECODED_SHARE * event.size);
+    } else if (type === "instant" && event.enclosing !== undefined) {
+      const room = Math.max(0, MAX_SLICE_BYTES - event.enclosing.weight);
+      this.#charge(event.enclosing, Math.min(room, INSTANT_BYTES + DECODED_SHARE * event.size));
     }
     this.emit(event);
-    if (this.#openSlices > MAX_OPEN_SLICES) this.#endOldest(MAX_OPEN_SLICES * 0.9);
+    if (this.#openBytes > this.maxBytes && this.#openSlices > 1) this.#giveUpOldest();
+  }
+
+  #charge(begin: EventRecord, bytes: number): void {
+    begin.weight += bytes;
+    this.#openBytes += bytes;
   }
 
   /** Keeps a slice that stays open from holding on to the whole buffer that it came in. */
@@ -71,7 +86,9 @@ export class SlicePairer {
 
   /** Ends every open slice as unfinished. */
   finish(): void {
-    this.#endOldest(0);
+    for (const track of this.tracks.busy) {
+      for (const begin of openOn(track).toReversed()) this.#endUnfinished(begin);
+    }
   }
 
   #end(end: EventRecord, open: EventRecord[]): void {
@@ -84,6 +101,7 @@ export class SlicePairer {
     begin.isOpen = false;
     if (this.#fresh.at(-1) === begin) this.#fresh.pop();
     this.#openSlices--;
+    this.#openBytes -= begin.weight;
     end.begin = begin;
     end.name = begin.name;
     end.category = begin.category;
@@ -92,15 +110,23 @@ export class SlicePairer {
     this.emit(end);
   }
 
-  #endOldest(leaving: number): void {
-    for (const track of this.tracks.busy) {
-      for (const open = openOn(track); open.length > 0 && this.#openSlices > leaving;) {
-        const end = new EventRecord("end", this.#latest, track, open[open.length - 1].scope);
-        end.unfinished = true;
-        this.stats.unfinishedSlices++;
-        this.#end(end, open);
-      }
+  #giveUpOldest(): void {
+    const begins = [...this.tracks.busy].flatMap(openOn).sort((a, b) => a.timestamp - b.timestamp);
+    for (const begin of begins.slice(0, -1)) {
+      if (this.#openBytes <= 0.9 * this.maxBytes) break;
+      this.stats.evicted++;
+      this.#endUnfinished(begin);
+      // The slices inside it must not keep a chain of ended ones alive.
+      begin.enclosing = undefined;
     }
+  }
+
+  #endUnfinished(begin: EventRecord): void {
+    const end = new EventRecord("end", this.#latest, begin.track, begin.scope);
+    end.begin = begin;
+    end.unfinished = true;
+    this.stats.unfinishedSlices++;
+    this.#end(end, openOn(begin.track));
   }
 }
 

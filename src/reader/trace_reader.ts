@@ -24,8 +24,9 @@ export interface TraceReaderOptions {
   live?: "sorted" | "eager";
 }
 
-const TRACKS_IN_A_FILE = 250_000;
-const TRACKS_WHILE_LIVE = 32_768;
+/** Budgets in bytes. A live reader shares a process with the app. */
+const IN_A_FILE = { tracks: 192 << 20, openSlices: 256 << 20 };
+const WHILE_LIVE = { tracks: 24 << 20, openSlices: 48 << 20 };
 const TRACE_ID_BYTES = 16;
 
 /**
@@ -40,6 +41,9 @@ export class TraceReader {
     unreadablePackets: 0,
     gaps: 0,
     droppedEvents: 0,
+    overwrittenEvents: 0,
+    evicted: 0,
+    isClosed: false,
     unmatchedEnds: 0,
     unfinishedSlices: 0,
     truncatedBytes: 0,
@@ -49,15 +53,23 @@ export class TraceReader {
   readonly #decoder: PacketDecoder;
   readonly #sorter: Sorter;
   readonly #pairer: SlicePairer;
+  readonly #flows: FlowTracker | undefined;
+  #hasEnded = false;
 
   /** Makes a reader that is at the start of a trace. */
   constructor({ onEvent, onFlow, onPacket, window = 250_000, live }: TraceReaderOptions) {
-    const flows = onFlow && new FlowTracker(onFlow);
-    this.#tracks = new TrackTable(live ? TRACKS_WHILE_LIVE : TRACKS_IN_A_FILE);
-    const pairer = this.#pairer = new SlicePairer(this.stats, this.#tracks, (event) => {
-      if (event.legacyFlow?.binds === undefined) onEvent?.(event);
-      flows?.add(event);
-    });
+    const flows = this.#flows = onFlow && new FlowTracker(onFlow),
+      budget = live ? WHILE_LIVE : IN_A_FILE;
+    this.#tracks = new TrackTable(budget.tracks);
+    const pairer = this.#pairer = new SlicePairer(
+      budget.openSlices,
+      this.stats,
+      this.#tracks,
+      (event) => {
+        if (event.legacyFlow?.binds === undefined) onEvent?.(event);
+        flows?.add(event);
+      },
+    );
     const sorter = this.#sorter = new Sorter(Math.max(4, window), (event) => pairer.add(event));
     const route = live === "eager"
       ? (event: EventRecord) => standsAlone(event) ? pairer.add(event) : sorter.add(event)
@@ -86,6 +98,7 @@ export class TraceReader {
   push(bytes: Uint8Array): void {
     if (bytes.length === 0) return;
     this.#splitter.push(bytes);
+    this.#sorter.noteInput(bytes.length);
     this.#pairer.detachOldBegins();
   }
 
@@ -99,6 +112,10 @@ export class TraceReader {
     this.stats.truncatedBytes = this.#splitter.heldBytes;
     this.#sorter.settle(Infinity);
     this.#pairer.finish();
+    if (this.#hasEnded) return;
+    this.#hasEnded = true;
+    this.stats.evicted += this.#decoder.evicted + this.#tracks.evicted +
+      (this.#flows?.evicted ?? 0);
   }
 
   /** The tracks that have had events, merged and ordered as Perfetto UI shows them. */

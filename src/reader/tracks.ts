@@ -59,6 +59,8 @@ const BUILTIN_COUNTERS = new Map<number, [name: string, unit: string]>([
 /** The trace processor's limit. It also ends the walk through a loop of parents. */
 export const MAX_ANCESTORS = 100;
 
+const TRACK_BYTES = 384;
+
 type Mutable<T> = { -readonly [K in keyof T]: T[K] };
 
 export class TrackState implements TraceTrack {
@@ -84,6 +86,8 @@ export class TrackState implements TraceTrack {
   /** The time of its latest event, and how many instants in a row it has had then. */
   latestTime = -Infinity;
   instantsAtOnce = 0;
+  /** About how many bytes it takes. */
+  weight = TRACK_BYTES;
   /** The begins of its open slices, outermost first. */
   readonly open: unknown[] = [];
 
@@ -119,12 +123,16 @@ export class TrackTable {
   /** Tracks with open slices, which must stay the same object however long ago they were used. */
   readonly busy = new Set<TrackState>();
   #busyByKey: Map<TrackKey, TrackState> | undefined;
-  #made = 0;
+  #evictedSeen = 0;
   readonly #processes = new BoundedMap<number, Mutable<TraceProcess>>(10_000);
   readonly #threadTracks = new BoundedMap<string, TrackState>(10_000);
 
-  constructor(capacity: number) {
-    this.#tracks = new BoundedMap(capacity);
+  constructor(maxBytes: number) {
+    this.#tracks = new BoundedMap(maxBytes / 2, (track) => track.weight);
+  }
+
+  get evicted(): number {
+    return this.#tracks.evicted;
   }
 
   get(key: TrackKey): TrackState {
@@ -136,8 +144,9 @@ export class TrackTable {
   }
 
   #make(key: TrackKey): TrackState {
-    // Taken often enough that no track can be forgotten before it is in here.
-    if (++this.#made % (this.#tracks.capacity >> 1) === 0) {
+    // The table forgets many at once, and those that are busy must then still be found.
+    if (this.#evictedSeen !== this.#tracks.evicted) {
+      this.#evictedSeen = this.#tracks.evicted;
       this.#busyByKey = new Map([...this.busy].map((track) => [track.uuid, track]));
     }
     const track = this.#busyByKey?.get(key) ?? new TrackState(key);
@@ -165,6 +174,7 @@ export class TrackTable {
     const { buffer, at, end } = descriptor;
     if (!descriptor.find(Fields.uuid)) return undefined;
     const track = this.get(descriptor.exact(false));
+    this.#tracks.update(track.uuid, track, () => track.weight = TRACK_BYTES + end - at);
     let name: string | undefined;
     for (descriptor.reset(buffer, at, end); descriptor.next();) {
       const { field } = descriptor;

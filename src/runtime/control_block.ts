@@ -40,6 +40,8 @@ export interface InstanceRecord {
   readonly startup?: { readonly reservation: number; readonly deadline: number };
   /** If its spans leave for an OpenTelemetry backend: the sampler that the environment names. */
   readonly sampling?: Sampling;
+  /** For a small ring, which must keep each writer's incremental state: how large that may get. */
+  readonly stateBytes?: number;
   /** Counts the requests to clear incremental state. */
   readonly clears: number;
 }

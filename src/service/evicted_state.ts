@@ -12,7 +12,9 @@ import { PacketBuilder } from "../format/framing.ts";
 import { EventCount, PacketHint } from "../generated/subito.ts";
 import * as trace from "../generated/trace.ts";
 import { MalformedProtoError, ProtoReader } from "../protozero/proto_reader.ts";
-import { Generation, type KeptEvent } from "./generation.ts";
+import { VARINT } from "../protozero/wire.ts";
+import { Generation } from "./generation.ts";
+import { KeptEvents } from "./kept_events.ts";
 
 // Unlike imports, constants are folded into compiled code.
 const {
@@ -28,9 +30,6 @@ const {
   TrackEventType,
 } = trace;
 
-/** Begins beyond this many are forgotten, and their ends then have none. */
-const MAX_KEPT_EVENTS = 65_536;
-
 const { TYPE_SLICE_BEGIN, TYPE_SLICE_END, TYPE_INSTANT, TYPE_COUNTER } = TrackEventType;
 const packets = new ProtoReader(), fields = new ProtoReader();
 const event = new ProtoReader(), count = new ProtoReader();
@@ -38,11 +37,20 @@ const event = new ProtoReader(), count = new ProtoReader();
 export class EvictedState {
   /** The latest generation of each sequence. */
   readonly #current = new Map<number, Generation>();
-  /** For each track, in order of time: the begins and ends whose other half has not been seen. */
-  readonly #unpaired = new Map<number, KeptEvent[]>();
-  #keptEvents = 0;
+  readonly #kept: KeptEvents;
+  readonly #ended: Generation[] = [];
+  #statePacketsLost = 0;
   #order = 0;
-  #touchedTracks = new Set<number>();
+
+  /** @param maxKeptBytes For the begins of open slices, and the state that only they need. */
+  constructor(maxKeptBytes: number) {
+    this.#kept = new KeptEvents(maxKeptBytes);
+  }
+
+  /** The begins and the state that it has had no room for. */
+  get givenUp(): number {
+    return this.#kept.givenUp + this.#statePacketsLost;
+  }
 
   /** Takes note of packets that are given up, and returns how many were events. */
   absorb(framed: Uint8Array): number {
@@ -54,25 +62,23 @@ export class EvictedState {
         if (!(error instanceof MalformedProtoError)) throw error;
       }
     }
-    // Most slices have ended by now. Only the others are worth a copy.
-    for (const uuid of this.#touchedTracks) {
-      const kept = this.#unpaired.get(uuid)!;
-      if (kept.length === 0) this.#unpaired.delete(uuid);
-      for (const item of kept) if (item.buffer === framed) detach(item);
-    }
-    this.#touchedTracks.clear();
-    this.#lastTrack = NaN;
+    this.#kept.settle(framed, this.#ended.splice(0));
     return events;
   }
 
   /** The sequence has no packets left and gets no more. */
   forget(sequenceId: number): void {
+    const generation = this.#current.get(sequenceId);
+    if (generation === undefined) return;
     this.#current.delete(sequenceId);
+    generation.isOver = true;
+    this.#ended.push(generation);
   }
 
   /** Packets that bring a reader to the state at the start of the ring. */
   restore(survives: (sequenceId: number) => boolean): Uint8Array {
-    const kept = Map.groupBy([...this.#unpaired.values()].flat(), ({ generation }) => generation);
+    this.#kept.settle(new Uint8Array(), this.#ended.splice(0));
+    const kept = this.#kept.byGeneration();
     const live = [...this.#current.values()].filter(({ sequenceId }) => survives(sequenceId));
     const out = new PacketBuilder();
     for (const generation of [...new Set([...kept.keys(), ...live])].sort(byOrder)) {
@@ -96,9 +102,11 @@ export class EvictedState {
     }
     let generation = this.#current.get(sequenceId);
     if (!generation || flags & TracePacketSequenceFlags.SEQ_INCREMENTAL_STATE_CLEARED) {
-      this.#current.set(sequenceId, generation = new Generation(sequenceId, this.#order++));
+      this.forget(sequenceId);
+      generation = new Generation(sequenceId, this.#order++);
+      this.#current.set(sequenceId, generation);
     }
-    if (hasState) keepState(generation, flags);
+    if (hasState && !keepState(generation, flags)) this.#statePacketsLost++;
     while (count.next()) {
       if (count.field === EventCount.key) generation.idKey = count.bytes().slice();
       if (count.field === EventCount.next) generation.nextNumber = count.uint();
@@ -125,47 +133,22 @@ export class EvictedState {
     if (type === TYPE_SLICE_BEGIN || type === TYPE_INSTANT) generation.nextNumber++;
     if (type !== TYPE_SLICE_BEGIN && type !== TYPE_SLICE_END) return;
 
-    // Threads that share a track do not arrive in order of time, so an end may come first.
-    const kept = this.#keptOn(track), time = timestamp * generation.timeUnit;
-    const isBegin = type === TYPE_SLICE_BEGIN;
-    let at = kept.length;
-    while (at > 0 && kept[at - 1].time > time) at--;
-    const partner = isBegin ? at : at - 1;
-    if (partner >= 0 && partner < kept.length && kept[partner].isBegin !== isBegin) {
-      if (partner === kept.length - 1) kept.pop();
-      else kept.splice(partner, 1);
-      this.#keptEvents--;
-    } else if (this.#keptEvents < MAX_KEPT_EVENTS) {
-      const { buffer, start, at: end } = packets, order = this.#order++;
-      const item = {
-        generation,
-        order,
-        isBegin,
-        time,
-        clockBefore,
-        timestamp,
-        number,
-        buffer,
-        start,
-        end,
-      };
-      if (at === kept.length) kept.push(item);
-      else kept.splice(at, 0, item);
-      this.#keptEvents++;
-    }
-  }
-
-  #lastTrack = NaN;
-  #lastKept: KeptEvent[] = [];
-
-  #keptOn(track: number): KeptEvent[] {
-    if (track !== this.#lastTrack) {
-      this.#lastTrack = track;
-      this.#lastKept = this.#unpaired.get(track) ?? [];
-      this.#unpaired.set(track, this.#lastKept);
-      this.#touchedTracks.add(track);
-    }
-    return this.#lastKept;
+    const time = timestamp * generation.timeUnit, isBegin = type === TYPE_SLICE_BEGIN;
+    const at = this.#kept.pair(track, isBegin, time);
+    if (at < 0) return;
+    const { buffer, start, at: end } = packets, order = this.#order++;
+    this.#kept.insert(at, {
+      generation,
+      order,
+      isBegin,
+      time,
+      clockBefore,
+      timestamp,
+      number,
+      buffer,
+      start,
+      end,
+    });
   }
 }
 
@@ -177,8 +160,8 @@ const STATE_FIELDS: readonly number[] = [
   TracePacket.extensionDescriptor,
 ];
 
-/** Keeps the state in the current packet, without its event. */
-function keepState(generation: Generation, flags: number): void {
+/** Keeps the state in the current packet, without its event. Returns whether it had room. */
+function keepState(generation: Generation, flags: number): boolean {
   const state: [number, Uint8Array][] = [];
   for (fields.enter(packets); fields.next();) {
     if (!STATE_FIELDS.includes(fields.field)) continue;
@@ -189,7 +172,7 @@ function keepState(generation: Generation, flags: number): void {
     if (fields.field === TracePacket.clockSnapshot) readClocks(generation, fields.message());
     if (fields.field === TracePacket.trackDescriptor) readTrack(generation, fields.message());
   }
-  generation.keep(flags, state);
+  return generation.keep(flags, state);
 }
 
 function readDefaults(generation: Generation, defaults: ProtoReader): void {
@@ -198,8 +181,10 @@ function readDefaults(generation: Generation, defaults: ProtoReader): void {
       generation.defaultClock = defaults.low;
     }
     if (defaults.field !== TracePacketDefaults.trackEventDefaults) continue;
-    const inner = defaults.message();
-    if (inner.find(TrackEventDefaults.trackUuid)) generation.defaultTrack = inner.uint();
+    for (const inner = defaults.message(); inner.next();) {
+      if (inner.field === TrackEventDefaults.trackUuid) generation.defaultTrack = inner.uint();
+      else inner.each(VARINT, (uuid) => generation.counterTracks.push(uuid.uint()));
+    }
   }
 }
 
@@ -220,11 +205,6 @@ function readTrack(generation: Generation, descriptor: ProtoReader): void {
     isIncremental = descriptor.numbers()[CounterDescriptor.isIncremental] === 1;
   }
   if (isIncremental) generation.watchCounter(uuid);
-}
-
-function detach(item: KeptEvent): void {
-  item.buffer = item.buffer.slice(item.start, item.end);
-  [item.start, item.end] = [0, item.buffer.length];
 }
 
 function byOrder(a: { order: number }, b: { order: number }): number {

@@ -2,6 +2,8 @@ import { ABSOLUTE_CLOCK, INCREMENTAL_CLOCK } from "../format/conventions.ts";
 import { PacketBuilder } from "../format/framing.ts";
 import { EventCount, PacketHint } from "../generated/subito.ts";
 import { TracePacket, TrackEvent, TrackEventType } from "../generated/trace.ts";
+import { MalformedProtoError } from "../protozero/proto_reader.ts";
+import { pruneState } from "./prune_state.ts";
 
 /** Subito's writers start over long before this. It bounds what a data source can make us keep. */
 const MAX_STATE_BYTES = 16 << 20;
@@ -34,17 +36,40 @@ export class Generation {
   /** As in an EventCount. */
   idKey: Uint8Array | undefined = undefined;
   nextNumber = 0;
-  readonly #state = new PacketBuilder();
+  /** The tracks of the counters that any event may have values for. */
+  counterTracks: number[] = [];
+  /** Whether the sequence has started over or ended, so that only kept events need this. */
+  isOver = false;
+  #state = new PacketBuilder();
   /** The sum of each incremental counter, and the time of its last value. */
   readonly #counters = new Map<number, { sum: number; timestamp: number } | undefined>();
 
   constructor(readonly sequenceId: number, readonly order: number) {}
 
-  /** Keeps some fields of a packet. */
-  keep(flags: number, fields: readonly [number, Uint8Array][]): void {
-    if (this.#state.size > MAX_STATE_BYTES) return;
+  get size(): number {
+    return this.#state.size;
+  }
+
+  /** Keeps some fields of a packet, and returns whether it had room. */
+  keep(flags: number, fields: readonly [number, Uint8Array][]): boolean {
+    if (this.#state.size > MAX_STATE_BYTES) return false;
     const packet = this.#state.packet(this.sequenceId).int(TracePacket.sequenceFlags, flags);
     for (const [field, bytes] of fields) packet.bytes(field, bytes);
+    return true;
+  }
+
+  /** Keeps only what these events need. */
+  pruneTo(events: readonly KeptEvent[]): void {
+    const packets = events.map(({ buffer, start, end }) => buffer.subarray(start, end));
+    this.#counters.clear();
+    try {
+      const tracks = [this.defaultTrack, ...this.counterTracks];
+      const pruned = pruneState(this.#state.finish(), packets, tracks);
+      this.#state = new PacketBuilder(pruned.length);
+      this.#state.addFramed(pruned);
+    } catch (error) {
+      if (!(error instanceof MalformedProtoError)) throw error;
+    }
   }
 
   watchCounter(uuid: number): void {

@@ -49,6 +49,8 @@ export interface TraceStats {
   dropped: number;
   /** Events that a ring gave up for newer ones. */
   overwritten: number;
+  /** Open spans and slices, and other state, that a full table gave up. */
+  evicted: number;
   /** Chunks that held garbage. */
   corruptChunks: number;
   /** Packets that were too large or claimed a trusted field. */
@@ -65,6 +67,7 @@ export function emptyStats(host: TraceStats["host"]): TraceStats {
     bytes: 0,
     dropped: 0,
     overwritten: 0,
+    evicted: 0,
     corruptChunks: 0,
     invalidPackets: 0,
     interceptors: [],

@@ -40,6 +40,7 @@ export class Recording {
   readonly #stream: TraceFile | undefined;
   readonly #compress: boolean;
   readonly #notes: Uint8Array[] = [];
+  #evictedNotes = 0;
   #writtenAt = 0;
   #snapshotFiles = 0;
 
@@ -81,10 +82,11 @@ export class Recording {
   }
 
   /** What the stores have lost. */
-  get losses(): Pick<TraceStats, "dropped" | "overwritten"> {
+  get losses(): Pick<TraceStats, "dropped" | "overwritten" | "evicted"> {
     return {
       dropped: this.#buffers.reduce((sum, { refused }) => sum + refused, this.#file?.refused ?? 0),
       overwritten: this.#buffers.reduce((sum, { overwritten }) => sum + overwritten, 0),
+      evicted: this.#buffers.reduce((sum, { evicted }) => sum + evicted, this.#evictedNotes),
     };
   }
 
@@ -96,7 +98,7 @@ export class Recording {
   /** Adds packets of the service's own, which a ring does not give up. */
   note(framed: Uint8Array): void {
     if (this.#stream) return this.#stream.append(framed);
-    if (this.#notes.push(framed) > MAX_NOTES) this.#notes.splice(2, 1);
+    if (this.#notes.push(framed) > MAX_NOTES) this.#evictedNotes += this.#notes.splice(2, 1).length;
   }
 
   /** Does what is due: writing the file, and giving up old packets. */
@@ -111,16 +113,16 @@ export class Recording {
     this.#writtenAt = performance.now();
   }
 
-  /** The trace so far. */
-  snapshot(): Uint8Array {
+  /** The trace so far. A streamed file is not closed by `last`, as it goes on. */
+  snapshot(last: () => Uint8Array): Uint8Array {
     if (this.#stream) return this.#stream.read();
-    const trace = concat(this.#parts(true));
+    const trace = concat([...this.#parts(true), last()]);
     return this.#compress ? deflatePackets(trace).slice() : trace;
   }
 
   /** Writes the trace so far beside the session's file, with a number after the name. */
-  saveSnapshot(): void {
-    const path = `${this.#file!.path}.${this.#snapshotFiles++}`, trace = this.snapshot();
+  saveSnapshot(last: () => Uint8Array): void {
+    const path = `${this.#file!.path}.${this.#snapshotFiles++}`, trace = this.snapshot(last);
     const file = new TraceFile(path, { compress: false, maxBytes: Infinity }).begin();
     file.append(trace);
     file.close();
@@ -131,8 +133,8 @@ export class Recording {
    *
    * @param withData Whether the buffers belong in it.
    */
-  finish(last: Uint8Array, withData: boolean): { bytes: Uint8Array; size: number } {
-    const parts = this.#stream ? [last] : [...this.#parts(withData), last];
+  finish(last: () => Uint8Array, withData: boolean): { bytes: Uint8Array; size: number } {
+    const parts = this.#stream ? [last()] : [...this.#parts(withData), last()];
     if (this.#file) {
       for (const part of parts) this.#file.append(part);
       this.#file.close();

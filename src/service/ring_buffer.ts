@@ -8,8 +8,14 @@ import type { SpanTable } from "../span_table/span_table.ts";
 import { EvictedState } from "./evicted_state.ts";
 
 const MAX_BLOCK_BYTES = 64 << 10;
+/** Open slices are objects on the heap, which is smaller than a ring can be. */
+const MAX_KEPT_BYTES = 8 << 20;
 /** A full ring gives up at most this share of itself at once. */
 const BLOCK_SHARE = 1 / 16;
+/** Besides its blocks, it has so much for each of: a writer's state, open slices, open spans. */
+const SIDE_SHARE = 1 / 4, LEAST_SIDE_BYTES = 128 << 10;
+/** An event of a run takes about so much more once it is laid out, which it is charged for. */
+const LAYOUT_BYTES = 64;
 
 class Block {
   size = 0;
@@ -48,6 +54,8 @@ export class RingBuffer {
   /** Events that it had no room for, and those that were pushed out by newer ones. */
   refused = 0;
   overwritten = 0;
+  /** How large a writer's incremental state may get. */
+  readonly stateBytes: number;
   /** The size of run that fills its blocks well. */
   readonly runBytes: number;
   /** Where the open spans of its data sources are. */
@@ -55,7 +63,9 @@ export class RingBuffer {
   readonly #blockBytes: number;
   readonly #packets: Block[] = [];
   readonly #runs: Block[] = [];
-  readonly #evicted = new EvictedState();
+  readonly #evicted: EvictedState;
+  /** Open spans that its latest contents had no room for. */
+  #spansLeftOut = 0;
   /** How many bytes of packets it has taken, and how many of those it has given up. */
   #position = 0;
   #start = 0;
@@ -69,6 +79,13 @@ export class RingBuffer {
   constructor(readonly capacity: number, readonly discards: boolean) {
     this.#blockBytes = Math.min(MAX_BLOCK_BYTES, Math.ceil(capacity * BLOCK_SHARE));
     this.runBytes = this.#blockBytes >> 2;
+    this.stateBytes = Math.max(LEAST_SIDE_BYTES, Math.ceil(capacity * SIDE_SHARE));
+    this.#evicted = new EvictedState(Math.min(this.stateBytes, MAX_KEPT_BYTES));
+  }
+
+  /** Open slices and spans that it has had no room for. */
+  get evicted(): number {
+    return this.#evicted.givenUp + this.#spansLeftOut;
   }
 
   append(framed: Uint8Array, sequenceId: number): void {
@@ -87,9 +104,10 @@ export class RingBuffer {
   appendRuns(runs: Uint8Array): void {
     eachRun(runs, (run, events) => {
       const block = this.#blockFor(this.#runs, run.length);
-      block?.add(run);
-      if (block === undefined) this.refused += events;
-      else block.events += events;
+      if (block === undefined) return void (this.refused += events);
+      block.add(run);
+      block.events += events;
+      this.#allocated += events * LAYOUT_BYTES;
     });
   }
 
@@ -119,18 +137,24 @@ export class RingBuffer {
     return [restored, ...pieces.map(({ packets }) => packets)];
   }
 
-  /** Its runs, and those of the open spans, of which it takes no more than it could hold. */
+  /** Its runs, and those of the newest open spans. */
   #allRuns(): Uint8Array[] {
-    const open: Uint8Array[] = [];
+    const open: { runs: Uint8Array; spans: number }[] = [];
+    const weightOf = ({ runs, spans }: typeof open[0]): number =>
+      runs.length + 2 * LAYOUT_BYTES * spans;
     let size = 0;
-    for (const table of this.spanTables) {
-      for (const runs of table.describeOpen()) {
-        open.push(copyOfRuns(runs));
-        size += runs.length;
-        while (size > this.capacity && open.length > 1) size -= open.shift()!.length;
+    this.#spansLeftOut = 0;
+    for (const runs of this.spanTables.values().flatMap((table) => table.describeOpen())) {
+      eachRun(runs, (run, spans) => {
+        open.push({ runs: copyOfRuns(run), spans });
+        size += weightOf(open.at(-1)!);
+      });
+      while (size > this.stateBytes && open.length > 1) {
+        size -= weightOf(open[0]);
+        this.#spansLeftOut += open.shift()!.spans;
       }
     }
-    return [...this.#runs.map((block) => block.contents()), ...open];
+    return [...this.#runs.map((block) => block.contents()), ...open.map(({ runs }) => runs)];
   }
 
   #hasPacketsOf(sequenceId: number): boolean {
@@ -159,7 +183,7 @@ export class RingBuffer {
 
   #evictFrom(blocks: Block[]): void {
     const block = blocks.shift()!;
-    this.#allocated -= block.capacity;
+    this.#allocated -= block.capacity + block.events * LAYOUT_BYTES;
     this.#spare = block.bytes;
     // Runs stand alone, so they go without being read.
     this.overwritten += block.events;

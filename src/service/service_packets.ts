@@ -7,7 +7,7 @@
 import { PacketBuilder } from "../format/framing.ts";
 import { writeLossMarker } from "../format/loss_marker.ts";
 import { TraceConfig } from "../generated/config.ts";
-import { SnapshotHint } from "../generated/subito.ts";
+import { PacketHint, SnapshotHint, StatsHint } from "../generated/subito.ts";
 import {
   BuiltinClock,
   ClockSnapshot,
@@ -78,6 +78,12 @@ export function gapPackets(sequenceIds: Iterable<number>): Uint8Array {
   return out.finish();
 }
 
+export function endPacket(sequenceId: number): Uint8Array {
+  const out = new PacketBuilder(32);
+  out.packet(sequenceId).bool(PacketHint.endsSequence, true);
+  return out.finish();
+}
+
 /** The marker of a gap that no writer lived to mark. */
 export function lossPackets(processKey: number, time: number, count: number): Uint8Array {
   const out = new PacketBuilder();
@@ -89,6 +95,8 @@ export function statsPacket(stats: TraceStats): Uint8Array {
   const out = new PacketBuilder();
   out.packet().begin(TracePacket.traceStats)
     .int(Stats.invalidPackets, stats.invalidPackets)
+    .int(StatsHint.overwritten, stats.overwritten)
+    .int(StatsHint.evicted, stats.evicted)
     .begin(Stats.bufferStats)
     .int(BufferStats.traceWriterPacketLoss, stats.dropped)
     .int(BufferStats.abiViolations, stats.corruptChunks);

@@ -120,7 +120,7 @@ export class Session implements ServedSession, TargetOwner {
   snapshot(): Uint8Array {
     if (this.#result) throw new Error("Cannot take a snapshot: the session has stopped");
     this.#drain("trace");
-    return this.#recording.snapshot();
+    return this.#recording.snapshot(this.#closingPacket);
   }
 
   stop(withinMs?: number): Promise<TraceResult> {
@@ -172,7 +172,7 @@ export class Session implements ServedSession, TargetOwner {
       .filter(({ plan: { source = index } }) => source === index);
     const samplings = taps.flatMap(({ plan }) => plan.sampling ?? []);
     const targetBuffer = Atomics.add(control.words, NEXT_BUFFER, 1) + 1;
-    const target = new SourceTarget(this, this.#recording.storeFor(config), taps);
+    const store = this.#recording.storeFor(config), target = new SourceTarget(this, store, taps);
     this.#targets.set(targetBuffer, target);
     endpoint.addTarget(targetBuffer, target);
     const settings = {
@@ -181,6 +181,7 @@ export class Session implements ServedSession, TargetOwner {
       backend: "in-process",
       policy: POLICIES[config.bufferExhaustedPolicy ?? "BUFFER_EXHAUSTED_UNSPECIFIED"] ??
         plan.policy,
+      stateBytes: store && "stateBytes" in store ? store.stateBytes : undefined,
       sampling: samplings.sort((a, b) => b.ratio - a.ratio)[0],
     } as const;
     this.#instances.push(
@@ -285,8 +286,8 @@ export class Session implements ServedSession, TargetOwner {
     this.#snapshotsDue.delete(trigger);
     this.#drain("trace");
     try {
-      if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot();
-      const bytes = this.#recording.snapshot();
+      if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot(this.#closingPacket);
+      const bytes = this.#recording.snapshot(this.#closingPacket);
       this.#host.notify({ kind: "snapshot", session: this.#plan.id, trigger, bytes });
     } catch (error) {
       warn(`the snapshot for trigger ${quote(trigger)} is lost: ${messageOf(error)}`);
@@ -332,20 +333,25 @@ export class Session implements ServedSession, TargetOwner {
   async #finish(): Promise<TraceResult> {
     for (const timer of this.#timers) clearTimeout(timer);
     for (const trigger of this.#snapshotsDue) this.#deliverSnapshot(trigger);
-    const unmarked = this.#removeSources(), recording = this.#recording, { stats } = this;
+    const unmarked = this.#removeSources(), recording = this.#recording;
     if (unmarked > 0) {
       this.#note(lossPackets(this.#host.control.handle.processKey, now(), unmarked));
     }
     recording.flush();
-    const totals = (): TraceStats => {
-      const { dropped, overwritten } = recording.losses;
-      return { ...stats, overwritten, dropped: stats.dropped + dropped };
-    };
-    const { bytes, size } = recording.finish(statsPacket(totals()), this.#keepsData);
+    const { bytes, size } = recording.finish(this.#closingPacket, this.#keepsData);
     const interceptors = await Promise.all(
       this.#outlets.map((outlet) => outlet.stop(this.#interceptorTimeoutMs)),
     );
     if (recording.failure) throw recording.failure;
-    return { bytes, stats: { ...totals(), bytes: size, interceptors } };
+    return { bytes, stats: { ...this.#totals(), bytes: size, interceptors } };
+  }
+
+  /** It is made after a ring has been read, since that may leave spans out. */
+  readonly #closingPacket = (): Uint8Array => statsPacket(this.#totals());
+
+  #totals(): TraceStats {
+    const { stats } = this, { dropped, overwritten, evicted } = this.#recording.losses;
+    const spans = this.#targets.values().reduce((sum, target) => sum + target.evicted, 0);
+    return { ...stats, overwritten, dropped: stats.dropped + dropped, evicted: evicted + spans };
   }
 }

@@ -8,7 +8,7 @@ import type { Outlet } from "./outlets.ts";
 import type { InterceptorPlan, TraceStats } from "./protocol.ts";
 import type { Store } from "./recording.ts";
 import { RingBuffer } from "./ring_buffer.ts";
-import { gapPackets } from "./service_packets.ts";
+import { endPacket, gapPackets } from "./service_packets.ts";
 import { SpanFeed } from "./span_feed.ts";
 
 /** What the data sources of a session share. */
@@ -54,6 +54,11 @@ export class SourceTarget implements Target {
     return this.#taps.some(({ outlet }) => outlet.isCatchingUp);
   }
 
+  /** How many open spans it has given up. */
+  get evicted(): number {
+    return this.#feed?.table.evicted ?? 0;
+  }
+
   openSequence(): SequenceSink {
     const owner = this.#owner, store = this.#store, sequenceId = owner.newSequenceId();
     let records: RecordReader | undefined;
@@ -83,6 +88,7 @@ export class SourceTarget implements Target {
       end: () => {
         this.#sequenceIds.delete(sequenceId);
         records?.close();
+        this.#pass(endPacket(sequenceId), sequenceId);
         if (store instanceof RingBuffer) store.endSequence(sequenceId);
       },
     };

@@ -2,7 +2,7 @@ import { SpanScope } from "../generated/subito.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
 import type { OpenSpan } from "./span_store.ts";
 
-const LEAST_BUCKETS = 256;
+const LEAST_BUCKETS = 16;
 
 /** A thread that writes spans, and those of them that are open. */
 export class ThreadSpans {
@@ -65,6 +65,8 @@ export class Origin {
   /** The run in which `index` stands for its scope. */
   writtenIn = -1;
   index = 0;
+  /** How many open spans it has. */
+  spans = 0;
 
   /** @param scope A SpanScope. */
   constructor(readonly thread: ThreadSpans, readonly scope: Uint8Array) {

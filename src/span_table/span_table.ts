@@ -9,15 +9,16 @@ import { SpanFlag } from "../format/span_records.ts";
 import { EntryAt, EntryKind, SpanAt, SpilledAt } from "../format/span_run.ts";
 import { Span } from "../generated/otlp.ts";
 import { COPY_SLACK, viewOf } from "../platform/bytes.ts";
-import { ThreadSpans } from "./origin.ts";
+import { type Origin, ThreadSpans } from "./origin.ts";
 import { RunWriter } from "./run_writer.ts";
 import { removeFirst } from "./span_editor.ts";
 import { CountAt, type OpenSpan, SpanStore } from "./span_store.ts";
 import { WallTime } from "./wall_time.ts";
 
-/** Beyond either, the span that has gone longest without a change ends as unfinished. */
-const MAX_OPEN_SPANS = 200_000;
+/** Beyond this, the span that has gone longest without a change ends as unfinished. */
 const MAX_OPEN_BYTES = 64 << 20;
+/** What a span takes besides its block, and what an origin does with its thread. */
+const SPAN_BYTES = 160, ORIGIN_BYTES = 1536;
 
 const { GIVEN_TIME, HAS_OPTIONS, OPEN, UNFINISHED } = SpanFlag;
 const { end: END_AT, endUnix: END_UNIX_AT, flags: FLAGS_AT, start: START_AT } = SpanAt;
@@ -27,6 +28,9 @@ export class SpanTable {
   readonly wall: WallTime = new WallTime();
   /** The spans that have ended, and the facts that only timelines need. */
   readonly runs: RunWriter;
+  /** How many open spans it has given up. */
+  evicted = 0;
+  #heapBytes = 0;
   readonly #threads = new Map<number, ThreadSpans>();
   /** The latest time in any start or end. In a plain field, V8 would allocate each new value. */
   readonly #latest = new Float64Array(1);
@@ -53,6 +57,7 @@ export class SpanTable {
     const { store } = this;
     store.trim(span);
     span.origin.thread.add(span);
+    this.#heapBytes += span.origin.spans++ === 0 ? weightWith(span.origin) : SPAN_BYTES;
     this.#passTime(store.view.getFloat64(span.at + START_AT, true));
     // Another span may end with a link along its flows, so an exporter must know of those now.
     if (store.int(span, FLAGS_AT) & HAS_OPTIONS) this.#describe(this.runs, span, OPEN, 0);
@@ -71,12 +76,13 @@ export class SpanTable {
 
   keepWithinBudget(): void {
     const { store } = this;
-    while (store.count > MAX_OPEN_SPANS || (store.liveBytes > MAX_OPEN_BYTES && store.count > 1)) {
+    while (store.liveBytes + this.#heapBytes > MAX_OPEN_BYTES && store.count > 1) {
       this.#giveUp(store.oldest!);
     }
   }
 
   #giveUp(span: OpenSpan): void {
+    this.evicted++;
     this.#describe(this.runs, span, UNFINISHED, 1);
     this.#remove(span);
   }
@@ -140,7 +146,13 @@ export class SpanTable {
   #remove(span: OpenSpan): void {
     const { thread } = span.origin;
     thread.delete(span);
+    this.#heapBytes -= --span.origin.spans === 0 ? weightWith(span.origin) : SPAN_BYTES;
     if (thread.users === 0) this.#threads.delete(thread.uuid);
     this.store.remove(span);
   }
+}
+
+/** The weight of an origin's only open span. */
+function weightWith({ scope }: Origin): number {
+  return SPAN_BYTES + ORIGIN_BYTES + scope.length;
 }

@@ -97,6 +97,7 @@ export class OtlpInterceptor implements BuiltInInterceptor {
       dropped: spans?.dropped ?? 0,
       exportedPoints: points?.exported ?? 0,
       droppedPoints: points?.dropped ?? 0,
+      ...this.#mapper.losses,
       ...(error !== undefined && { error }),
     };
   }

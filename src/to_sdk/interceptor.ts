@@ -7,6 +7,7 @@ import {
   TRAITS,
   type Traits,
 } from "../interceptor/interceptor.ts";
+import { BoundedMap } from "../platform/bounded_map.ts";
 import { messageOf } from "../platform/text.ts";
 import { afterInBackground, settlesWithin, type Timer } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
@@ -38,7 +39,8 @@ export interface SpanProcessor {
 /** The SDK's own batch size. Its queue holds four, so one at a time never overflows it. */
 const BATCH_SPANS = 512;
 const BATCH_DELAY_MS = 200;
-const MAX_QUEUED_SPANS = 500_000;
+const MAX_QUEUED_BYTES = 128 << 20;
+const MAX_PROCESSES = 16;
 const EXPORT_TIMEOUT_MS = 30_000;
 
 /** Hands spans to the SDK's exporters and processors, no faster than they take them. */
@@ -48,11 +50,12 @@ export class SdkInterceptor implements BuiltInInterceptor {
   readonly #settings: ExportSettings;
   readonly #exporter: SpanExporter | undefined;
   readonly #processors: readonly SpanProcessor[];
-  readonly #resources = new Map<TraceProcess | undefined, object>();
+  readonly #resources = new BoundedMap<TraceProcess | undefined, object>(MAX_PROCESSES);
   readonly #runs = new RunReader();
   #mapper!: SpanMapper;
   /** Spans wait as bytes where they can, so that the objects made of them die young. */
   readonly #batches: (SpanData | RunEntry)[][] = [];
+  #queuedBytes = 0;
   #recorded = 0;
   #exported = 0;
   #sinceFlush = 0;
@@ -106,8 +109,12 @@ export class SdkInterceptor implements BuiltInInterceptor {
     if (!await settlesWithin(timeoutMs, this.flush())) {
       this.#fail(`it did not finish within ${timeoutMs} ms`);
     }
-    this.#batches.length = 0;
-    const counts = { exported: this.#exported, dropped: this.#recorded - this.#exported };
+    this.#batches.length = this.#queuedBytes = 0;
+    const counts = {
+      exported: this.#exported,
+      dropped: this.#recorded - this.#exported,
+      ...this.#mapper.losses,
+    };
     return this.#error === undefined ? counts : { ...counts, error: this.#error };
   }
 
@@ -120,9 +127,12 @@ export class SdkInterceptor implements BuiltInInterceptor {
   #enqueue(span: SpanData | RunEntry): void {
     const last = this.#batches.at(-1);
     this.#recorded++;
+    if (this.#queuedBytes > MAX_QUEUED_BYTES) {
+      return this.#fail("it is more than 128 MiB of spans behind");
+    }
+    this.#queuedBytes += weightOf(span);
     if (last && last.length < BATCH_SPANS) last.push(span);
-    else if (this.#batches.length * BATCH_SPANS < MAX_QUEUED_SPANS) this.#batches.push([span]);
-    else this.#fail(`it is more than ${MAX_QUEUED_SPANS} spans behind`);
+    else this.#batches.push([span]);
   }
 
   #send(): Promise<void> | undefined {
@@ -136,6 +146,7 @@ export class SdkInterceptor implements BuiltInInterceptor {
   async #sendAll(): Promise<void> {
     for (let batch; (batch = this.#batches.shift());) {
       const spans = batch.map((queued) => {
+        this.#queuedBytes -= weightOf(queued);
         const span = queued instanceof RunEntry
           ? this.#mapper.spanOf(new SpanFields(queued))
           : queued;
@@ -193,10 +204,8 @@ export class SdkInterceptor implements BuiltInInterceptor {
   }
 
   #resourceFor(process: TraceProcess | undefined): object {
-    if (!this.#resources.has(process)) {
+    return this.#resources.get(process) ??
       this.#resources.set(process, resourceWith(resourceOf(this.#settings, process)));
-    }
-    return this.#resources.get(process)!;
   }
 
   #fail(error: unknown): void {
@@ -204,4 +213,8 @@ export class SdkInterceptor implements BuiltInInterceptor {
     this.#error = messageOf(error);
     warn(`the OpenTelemetry exporter lost spans: ${this.#error}`);
   }
+}
+
+function weightOf(span: SpanData | RunEntry): number {
+  return span instanceof RunEntry ? 64 + span.end - span.at : span.weight;
 }

@@ -1,7 +1,10 @@
 import { keyOfSpanId, type SpanIds } from "../format/ids.ts";
 import type { EventRecord } from "../reader/event.ts";
 
-const MAX_INSTANTS = 65_536;
+const MAX_BYTES = 32 << 20;
+
+/** An event keeps its bytes and its decoded arguments. */
+const weightOf = ({ size }: EventRecord): number => 448 + 4 * size;
 
 /** The instants of one span, and how many more it has had. */
 export interface Waiting {
@@ -16,14 +19,14 @@ export interface Waiting {
 export class EarlyInstants {
   /** The span that has been waited for longest comes first. */
   readonly #bySpan = new Map<number, Waiting>();
-  #count = 0;
+  #bytes = 0;
 
   /** @param giveUp Takes an instant whose span will not be waited for any longer. */
   constructor(readonly giveUp: (event: EventRecord) => void) {}
 
   /** Those that wait for the span with this id. */
   find(high: number, low: number): Waiting | undefined {
-    return this.#count === 0 ? undefined : this.#bySpan.get(keyOfSpanId(high, low));
+    return this.#bytes === 0 ? undefined : this.#bySpan.get(keyOfSpanId(high, low));
   }
 
   add(event: EventRecord, high: number, low: number): void {
@@ -31,23 +34,26 @@ export class EarlyInstants {
     event.detach();
     waiting.events.push(event);
     this.#bySpan.set(keyOfSpanId(high, low), waiting);
-    if (++this.#count > MAX_INSTANTS) this.keepAtMost(0.9 * MAX_INSTANTS);
+    this.#bytes += weightOf(event);
+    if (this.#bytes > MAX_BYTES) this.keepAtMost(0.9 * MAX_BYTES);
   }
 
   take({ span0, span1 }: SpanIds): Waiting | undefined {
     const waiting = this.find(span0, span1);
     if (waiting === undefined) return undefined;
     this.#bySpan.delete(keyOfSpanId(span0, span1));
-    this.#count -= waiting.events.length;
+    for (const event of waiting.events) this.#bytes -= weightOf(event);
     return waiting;
   }
 
-  keepAtMost(count: number): void {
+  keepAtMost(bytes: number): void {
     for (const [key, { events }] of this.#bySpan) {
-      if (this.#count <= count) return;
+      if (this.#bytes <= bytes) return;
       this.#bySpan.delete(key);
-      this.#count -= events.length;
-      for (const event of events) this.giveUp(event);
+      for (const event of events) {
+        this.#bytes -= weightOf(event);
+        this.giveUp(event);
+      }
     }
   }
 }

@@ -3,9 +3,10 @@ import { BoundedMap } from "../platform/bounded_map.ts";
 import type { EventRecord } from "../reader/event.ts";
 import { LinkData, type SpanData } from "./span_data.ts";
 
-const MAX_FLOWS = 50_000;
+const MAX_BYTES = 16 << 20, FLOW_BYTES = 128, STEP_BYTES = 192;
 const MAX_STEPS = 1024;
-const MAX_WAITING = 10_000;
+/** For the spans that wait for their links. */
+const MAX_WAITING_BYTES = 16 << 20;
 const MAX_LINKS = 128;
 
 interface Step {
@@ -19,12 +20,21 @@ interface Step {
  * order of time, so a span with flows waits until nothing earlier can come.
  */
 export class FlowLinks {
-  readonly #steps = new BoundedMap<bigint, Step[]>(MAX_FLOWS);
+  readonly #steps = new BoundedMap<bigint, Step[]>(
+    MAX_BYTES,
+    ({ length }) => FLOW_BYTES + STEP_BYTES * length,
+  );
   readonly #stepsOf = new WeakMap<SpanData, { flow: bigint; time: number }[]>();
   #waiting: { span: SpanData; until: number }[] = [];
+  #waitingBytes = 0;
   #isInUse = false;
 
   constructor(readonly emit: (span: SpanData) => void) {}
+
+  /** Flows that it has forgotten, whose next step gets no link. */
+  get evicted(): number {
+    return this.#steps.evicted;
+  }
 
   /** Notes the flows of an event of `span`, other than those that only show its parent. */
   note(span: SpanData, { flows, terminatingFlows }: EventRecord, time: number): void {
@@ -34,10 +44,12 @@ export class FlowLinks {
       id !== 0n
     );
     for (const flow of [...flows.filter((id) => !implied.includes(id)), ...terminatingFlows]) {
-      const steps = this.#steps.get(flow) ?? this.#steps.set(flow, []);
+      const steps = this.#steps.get(flow) ?? [];
       const step = { time, link: flows.includes(flow) ? linkTo(span) : undefined };
-      steps.splice(steps.findLastIndex((other) => other.time <= time) + 1, 0, step);
-      if (steps.length > MAX_STEPS) steps.shift();
+      this.#steps.update(flow, steps, () => {
+        steps.splice(steps.findLastIndex((other) => other.time <= time) + 1, 0, step);
+        if (steps.length > MAX_STEPS) steps.shift();
+      });
       const own = this.#stepsOf.get(span) ?? [];
       if (own.length < MAX_LINKS) own.push({ flow, time });
       this.#stepsOf.set(span, own);
@@ -48,7 +60,9 @@ export class FlowLinks {
   /** Passes a finished span on, now or once it has its links. */
   finish(span: SpanData, endedAt: number): void {
     if (!this.#isInUse || !this.#stepsOf.has(span)) return this.emit(span);
-    if (this.#waiting.push({ span, until: endedAt }) > MAX_WAITING) this.settle(Infinity);
+    this.#waiting.push({ span, until: endedAt });
+    this.#waitingBytes += span.weight;
+    if (this.#waitingBytes > MAX_WAITING_BYTES) this.settle(Infinity);
   }
 
   settle(before: number): void {
@@ -56,6 +70,7 @@ export class FlowLinks {
     const ready = this.#waiting.filter(({ until }) => until < before);
     this.#waiting = this.#waiting.filter(({ until }) => until >= before);
     for (const { span } of ready) {
+      this.#waitingBytes -= span.weight;
       for (const { flow, time } of this.#stepsOf.get(span)!) {
         const link = this.#steps.get(flow)?.findLast((step) => step.time < time)?.link;
         if (link && (link.span0 !== span.span0 || link.span1 !== span.span1)) {

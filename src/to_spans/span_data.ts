@@ -60,9 +60,30 @@ export class SpanData extends SpanIds {
   startedAt = 0;
   hasGivenStart = false;
 
+  /** About how many bytes it takes. */
+  get weight(): number {
+    let bytes = OBJECT_BYTES + weightOf(this.name) + weightOf(this.attributes);
+    if (this.events === undefined) return bytes;
+    for (const { attributes } of this.events) bytes += OBJECT_BYTES + weightOf(attributes);
+    return bytes;
+  }
+
   get hasParent(): boolean {
     return (this.parent0 | this.parent1) !== 0;
   }
+}
+
+const OBJECT_BYTES = 384;
+
+function weightOf(value: unknown): number {
+  if (typeof value === "string") return 16 + value.length;
+  if (typeof value !== "object" || value === null) return 8;
+  if (value instanceof Uint8Array) return value.length;
+  let bytes = 16;
+  for (const member of Array.isArray(value) ? value : Object.values(value)) {
+    bytes += weightOf(member);
+  }
+  return bytes;
 }
 
 /** `time` plus some nanoseconds. */

@@ -45,7 +45,7 @@ const DECISIVE_FLAGS = SAMPLED | FOREIGN | SpanFlag.NEEDS_MAPPING | SpanFlag.OPE
   SpanFlag.UNFINISHED;
 /** A span holds no more events than this while it is open. */
 const MAX_HELD_EVENTS = 10_000;
-const MAX_SCOPES = 1024;
+const MAX_SCOPE_BYTES = 256 << 10;
 
 /** Whether an entry is a span to export that has ended, and that needs nothing but its own fields. */
 export function isPlainSpan(entry: RunEntry): boolean {
@@ -60,7 +60,7 @@ export class SpanMapper {
   readonly #info = new SpanInfo();
   readonly #open = new OpenSpans();
   readonly #early = new EarlyInstants((event) => this.#standAlone(event));
-  readonly #scopes = new BoundedMap<string, Scope>(MAX_SCOPES);
+  readonly #scopes = new BoundedMap<string, Scope>(MAX_SCOPE_BYTES, (_, key) => 192 + key.length);
   #lastScope: Scope = { name: "" };
   /** For a trace with no wall clock: its first event counts as the present. */
   #madeUpWall: ClockPoint | undefined;
@@ -74,6 +74,11 @@ export class SpanMapper {
     this.#builder = new SpanBuilder(options.limits);
     this.#onPoint = onPoint;
     this.#flows = new FlowLinks((span) => this.#wants(span.flags) && onSpan(span));
+  }
+
+  /** For an exporter's stats: the flows that it has forgotten, if any. */
+  get losses(): { evicted?: number } {
+    return this.#flows.evicted > 0 ? { evicted: this.#flows.evicted } : {};
   }
 
   add(traceEvent: TraceEvent): void {

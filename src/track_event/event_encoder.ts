@@ -1,6 +1,6 @@
 import { threadTime } from "../clock/clock.ts";
 import { idKey, type SpanRef } from "../context/span_ref.ts";
-import { MAX_STATE_ENTRIES } from "../data_source/sequence.ts";
+import { MAX_STATE_BYTES } from "../data_source/interned.ts";
 import { StatusCode } from "../generated/otlp.ts";
 import { EventCount, PacketHint, SpanInfo, SpanInfoFlag } from "../generated/subito.ts";
 import { InternedData, TrackEvent } from "../generated/trace.ts";
@@ -188,7 +188,7 @@ export class EventEncoder {
 
   #addKey(key: string): number {
     const { interned } = this.#sequence;
-    const fits = key.length <= MAX_INTERNED_CHARS && interned.size < MAX_STATE_ENTRIES;
+    const fits = key.length <= MAX_INTERNED_CHARS && interned.size < MAX_STATE_BYTES;
     return fits ? interned.internName(InternedData.debugAnnotationNames, key) : 0;
   }
 

@@ -154,9 +154,10 @@ export class EventSequence extends Sequence {
     if (track.describedIn === this.generation && this.generation !== 0) return;
     if (!this.#tracks.has(track.uuid)) {
       if (track.parent) this.describe(track.parent);
-      writeTrackDescriptor(this.openPacket(), track, this.instance.runtime);
+      const out = this.openPacket(), before = out.written;
+      writeTrackDescriptor(out, track, this.instance.runtime);
       this.#tracks.add(track.uuid);
-      this.interned.size++;
+      this.interned.count(out.written - before);
     }
     track.describedIn = this.generation;
   }
