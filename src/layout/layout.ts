@@ -31,7 +31,7 @@ const RECENT_SPANS = 4096;
 /** A span that has waited so long gets a copy of its bytes, so that its whole run can go. */
 const DETACHED_AT_AGE = 8;
 /** For the places of all threads. A thread that has been quiet longest starts over with new ones. */
-const MAX_PLACE_BYTES = 16 << 20;
+const MAX_PLACE_BYTES = 8 << 20;
 /** With so many new entries, it is time to advance without waiting for a tick. */
 export const CROWDED = 2048;
 

@@ -26,7 +26,7 @@ export interface TraceReaderOptions {
 
 /** Budgets in bytes. A live reader shares a process with the app. */
 const IN_A_FILE = { tracks: 192 << 20, openSlices: 256 << 20 };
-const WHILE_LIVE = { tracks: 24 << 20, openSlices: 48 << 20 };
+const WHILE_LIVE = { tracks: 16 << 20, openSlices: 32 << 20 };
 const TRACE_ID_BYTES = 16;
 
 /**

@@ -1,7 +1,7 @@
 import { keyOfSpanId, type SpanIds } from "../format/ids.ts";
 import type { EventRecord } from "../reader/event.ts";
 
-const MAX_BYTES = 32 << 20;
+const MAX_BYTES = 16 << 20;
 
 /** An event keeps its bytes and its decoded arguments. */
 const weightOf = ({ size }: EventRecord): number => 448 + 4 * size;

@@ -3,7 +3,7 @@ import { BoundedMap } from "../platform/bounded_map.ts";
 import type { EventRecord } from "../reader/event.ts";
 import { LinkData, type SpanData } from "./span_data.ts";
 
-const MAX_BYTES = 16 << 20, FLOW_BYTES = 128, STEP_BYTES = 192;
+const MAX_BYTES = 8 << 20, FLOW_BYTES = 128, STEP_BYTES = 192;
 const MAX_STEPS = 1024;
 /** For the spans that wait for their links. */
 const MAX_WAITING_BYTES = 16 << 20;

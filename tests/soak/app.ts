@@ -9,7 +9,7 @@ import { otlpInterceptor } from "../../interceptors/otlp.ts";
 import { category, startTracing, tracingHandle } from "../../mod.ts";
 
 const [url, file] = Deno.args, total = Number(Deno.args[2]);
-const ROUNDS = 100, EVENTS_PER_STEP = 10;
+const ROUNDS = 100, EVENTS_PER_STEP = 14;
 
 const app = category("app");
 const ring = await startTracing({ bufferKb: 4096, whenFull: "stall" });
@@ -19,7 +19,7 @@ const main = await startTracing({
   interceptors: [otlpInterceptor({ url })],
 });
 
-/** Ten events: three names, a category, two tracks, a flow, and a slice and a span that stay open. */
+/** New names, a category, two tracks and a flow, and a slice and four spans that stay open. */
 function step(n) {
   app.scope(`GET /customers/${n}/orders`, () => category(`c${n}`).instant(`hit ${n}`), {
     [`key ${n}`]: n,
@@ -31,6 +31,7 @@ function step(n) {
     () => app.span("done", () => {}, { text: `value ${n}` }).then(() => new Promise(() => {})),
   );
   app.scope("plain", () => {});
+  for (let i = 0; i < 3; i++) app.span("stuck", () => new Promise(() => {}));
 }
 
 async function runWorker(round) {

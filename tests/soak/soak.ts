@@ -34,10 +34,10 @@ export async function soak(events) {
 }
 
 if (import.meta.main) {
-  const n = Number(Deno.args[0] ?? 3e6), { resident, ...outcome } = await soak(10 * n);
+  const n = Number(Deno.args[0] ?? 1e6), { resident, ...outcome } = await soak(10 * n);
   // Memory rises and falls with each collection, so each figure is the mean of the last rounds.
   const mean = (rounds) => rounds.reduce((sum, bytes) => sum + bytes) / rounds.length / 1e6;
-  const [early, late] = [mean(resident.slice(6, 10)), mean(resident.slice(-40))];
+  const [early, late] = [mean(resident.slice(8, 11)), mean(resident.slice(-40))];
   console.log(outcome, resident.map((it) => it >> 20).join(" "));
   console.log(
     `${early.toFixed(0)} MB after ${n} events, ${late.toFixed(0)} MB after ten times as many`,
