@@ -18,7 +18,7 @@ export function identifyAsRoot(ids: SpanIds, event: EventRecord): void {
  * track and their start, and format 1 names parents by those.
  */
 function derive(ids: SpanIds, trackKey: number, startNs: number): void {
-  const keyLow = trackKey | 0, keyHigh = trackKey / 2 ** 32 | 0;
+  const keyLow = trackKey | 0, keyHigh = Math.floor(trackKey / 2 ** 32) | 0;
   const low = scramble((startNs | 0) + keyLow);
   ids.span0 = scramble((startNs / 2 ** 32 | 0) + keyHigh ^ low);
   ids.span1 = scramble(low ^ ids.span0);

@@ -53,6 +53,9 @@ async function work() {
     ][random(5)]();
   }
   await (worker.post(0), worker.next());
+  // The ends of the spans may fill a ring.
+  await sleep(50);
+  for (const counter of counters) app.counter(counter, 1);
 }
 
 for (
