@@ -1,4 +1,4 @@
-import { everyInBackground, ownTimers } from "../platform/timers.ts";
+import { elapsedMs, everyInBackground } from "../platform/timers.ts";
 import type { TracePoints } from "../category/category.ts";
 import { counterTrack, threadTrack } from "../track_event/track.ts";
 import { patch, type Undo, undoAll } from "./patch.ts";
@@ -8,7 +8,6 @@ const DELAY_PERIOD_MS = 100;
 
 /** Records each run of a timer's callback as a slice. */
 export function instrumentTimers(category: TracePoints): Undo {
-  ownTimers();
   // In a callback, the app expects the span that was active when it set the timer.
   category.isTransparent = true;
   return undoAll(
@@ -49,17 +48,17 @@ export function instrumentMemory(category: TracePoints): Undo {
   };
   sample();
   const timer = everyInBackground(MEMORY_PERIOD_MS, sample);
-  return () => clearInterval(timer);
+  return () => timer.cancel();
 }
 
 /** Records how late a periodic timer fires, which is how long the event loop was blocked. */
 export function instrumentLoopDelay(category: TracePoints): Undo {
   const track = counterTrack("event_loop.delay", { unit: "ns", parent: threadTrack() });
-  let last = performance.now();
+  let last = elapsedMs();
   const timer = everyInBackground(DELAY_PERIOD_MS, () => {
-    const time = performance.now(), lateMs = time - last - DELAY_PERIOD_MS;
+    const time = elapsedMs(), lateMs = time - last - DELAY_PERIOD_MS;
     last = time;
     category.counter(track, Math.max(0, Math.round(lateMs * 1e6)));
   });
-  return () => clearInterval(timer);
+  return () => timer.cancel();
 }

@@ -33,7 +33,7 @@ export class HeldMessages {
     const watcher = everyInBackground(1, () => countListeners() > before && listening.resolve());
     const loading = load();
     await Promise.race([loading, listening.promise]);
-    clearInterval(watcher);
+    watcher.cancel();
     await Promise.all([loading, this.#replay()]);
   }
 

@@ -1,5 +1,5 @@
 import { ConsoleInterceptor, type ConsoleOptions } from "../console/interceptor.ts";
-import { TRAITS, type Traits } from "../interceptor/interceptor.ts";
+import { TRAITS } from "../interceptor/interceptor.ts";
 import type { TraceEvent } from "../reader/event.ts";
 
 interface QuietOptions extends ConsoleOptions {
@@ -9,13 +9,12 @@ interface QuietOptions extends ConsoleOptions {
 
 /** The console view, without the counters whose samples would scroll everything else away. */
 class QuietConsole extends ConsoleInterceptor {
-  override readonly [TRAITS]: Traits;
   readonly #hidden: readonly string[];
 
   constructor(options: QuietOptions) {
     super(options);
     this.#hidden = options.hidden;
-    this[TRAITS] = { recipe: { module: import.meta.url, options }, wantsLabels: true };
+    Object.assign(this[TRAITS], { recipe: { module: import.meta.url, options } });
   }
 
   override event(event: TraceEvent): void {

@@ -20,10 +20,14 @@ const timespec = new Int32Array(new ArrayBuffer(16));
 export function openLinux(): Linux | undefined {
   if (Deno.build.os !== "linux" || !granted({ name: "ffi" })) return undefined;
   try {
-    const { symbols } = Deno.dlopen("libc.so.6", {
+    const library = Deno.dlopen("libc.so.6", {
       clock_gettime: { parameters: ["i32", "pointer"], result: "void" },
       gettid: { parameters: [], result: "i32", optional: true },
     });
+    const { symbols } = library;
+    // A test's sanitizer reports a library that stays open. Deno itself is linked to this one, so
+    // closing it unloads nothing, and its functions go on working.
+    library.close();
     return {
       clockGettime: symbols.clock_gettime,
       pointer: Deno.UnsafePointer.of(timespec),

@@ -1,10 +1,11 @@
 import {
   type BuiltInInterceptor,
   type InterceptorSetup,
+  type InterceptorStats,
   TRAITS,
   type Traits,
 } from "../interceptor/interceptor.ts";
-import { writeAllSync } from "../platform/bytes.ts";
+import { TextOutput } from "../platform/text_output.ts";
 import type { TraceEvent } from "../reader/event.ts";
 import { painter, showsColors } from "./format.ts";
 import { ConsoleView } from "./view.ts";
@@ -17,14 +18,15 @@ export interface ConsoleOptions {
   colors?: boolean;
 }
 
-const encoder = new TextEncoder();
-
 export class ConsoleInterceptor implements BuiltInInterceptor {
   readonly name = "console";
   readonly [TRAITS]: Traits;
   readonly #options: ConsoleOptions;
   #view: ConsoleView | undefined;
   #write!: (text: string) => void;
+  #output: TextOutput | undefined;
+  #isOverrun = false;
+  #skipped = 0;
 
   constructor(options: ConsoleOptions) {
     this.#options = options;
@@ -32,7 +34,11 @@ export class ConsoleInterceptor implements BuiltInInterceptor {
     const recipe = typeof options.output === "function"
       ? undefined
       : { module: import.meta.url, options };
-    this[TRAITS] = { recipe, wantsLabels: true };
+    this[TRAITS] = {
+      recipe,
+      wantsLabels: true,
+      isCatchingUp: () => this.#output?.queue.isCatchingUp ?? false,
+    };
   }
 
   setup({ dataSources }: InterceptorSetup): void {
@@ -42,20 +48,23 @@ export class ConsoleInterceptor implements BuiltInInterceptor {
       colors = config?.enableColors,
     } = this.#options;
     const stream = typeof output === "function" ? undefined : Deno[output];
-    this.#write = stream
-      ? (text) => writeAllSync(stream, encoder.encode(text))
-      : output as (text: string) => void;
+    const lines = stream && new TextOutput(stream);
+    this.#output = lines;
+    this.#write = lines ? (text) => lines.write(text) : output as (text: string) => void;
     this.#view = new ConsoleView(painter(colors ?? (stream !== undefined && showsColors(stream))));
   }
 
   event(event: TraceEvent): void {
-    this.#view?.add(event);
+    if (this.#isOverrun) this.#skipped++;
+    else this.#view?.add(event);
   }
 
   idle(): void {
     const text = this.#view?.take();
     try {
       if (text) this.#write(text);
+      this.#isOverrun = this.#output?.queue.isOverrun ?? false;
+      if (this.#output?.failure) throw this.#output.failure;
     } catch (error) {
       // Whoever was reading has seen enough.
       if (!(error instanceof Deno.errors.BrokenPipe)) throw error;
@@ -63,8 +72,16 @@ export class ConsoleInterceptor implements BuiltInInterceptor {
     }
   }
 
-  stop(): void {
+  async flush(): Promise<void> {
+    await this.#output?.queue.settled();
+  }
+
+  async stop(): Promise<Omit<InterceptorStats, "name">> {
     this.idle();
+    await this.flush();
+    // The last write may have failed.
+    this.idle();
+    return this.#skipped > 0 ? { skippedPackets: this.#skipped } : {};
   }
 }
 

@@ -1,6 +1,7 @@
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { check, checkOptions, FUNCTION, TEXT } from "../platform/options.ts";
 import { quote } from "../platform/text.ts";
+import { soon } from "../platform/timers.ts";
 import { addToCatalog, TRACK_EVENT } from "../runtime/catalog.ts";
 import * as instanceTable from "./instances.ts";
 import type { Instance } from "./instances.ts";
@@ -62,7 +63,7 @@ class Source<State, Incremental> implements DataSource<State, Incremental> {
     this.name = options.name;
     this.#options = options;
     // Callbacks may refer to the data source, so none runs before dataSource() has returned.
-    queueMicrotask(() => this.#refresh());
+    soon(() => this.#refresh());
   }
 
   get enabled(): boolean {

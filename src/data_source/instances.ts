@@ -8,7 +8,7 @@
  * @module
  */
 
-import { watchWord } from "../platform/timers.ts";
+import { soon, watchWord } from "../platform/timers.ts";
 import { EPOCH, type InstanceRecord, MAX_INSTANCES } from "../runtime/control_block.ts";
 import type { Entry } from "../runtime/record_table.ts";
 import { currentRuntime, onRuntime, type Runtime } from "../runtime/runtime.ts";
@@ -77,5 +77,5 @@ export function syncInstances(): number {
 onRuntime(({ control }) => {
   shared.word = control.words.subarray(EPOCH, EPOCH + 1);
   // An idle thread also lets go of its chunks, and runs its data sources' callbacks.
-  queueMicrotask(() => watchWord(shared.word, 0, () => (syncInstances(), true)));
+  soon(() => watchWord(shared.word, 0, () => (syncInstances(), true)));
 });

@@ -4,6 +4,7 @@
  * @module
  */
 
+import { elapsedMs } from "../platform/timers.ts";
 import { Layout } from "./layout.ts";
 import { Pen, type Style } from "./pen.ts";
 
@@ -78,7 +79,7 @@ export class RevisedTimeline implements Timeline {
   advance(settled: number, isFlush: boolean): void {
     const { layout } = this;
     if (layout.advance(settled, ALL_ENDED, -Infinity)) this.#isStale = true;
-    const isDue = performance.now() >= this.#nextSketchAt ||
+    const isDue = elapsedMs() >= this.#nextSketchAt ||
       layout.pen.size > MAX_UNPUBLISHED_BYTES;
     if (this.#isStale && (isFlush || isDue)) this.#publish();
   }
@@ -90,10 +91,10 @@ export class RevisedTimeline implements Timeline {
 
   /** What has been written for good waits for the sketch, since the last one still shows it. */
   #publish(): void {
-    const startedAt = performance.now(), { layout } = this, pen = this.#sketchPen;
+    const startedAt = elapsedMs(), { layout } = this, pen = this.#sketchPen;
     pen.startOver();
     layout.sketch(pen);
-    this.#nextSketchAt = startedAt + SKETCH_SHARE * (performance.now() - startedAt);
+    this.#nextSketchAt = startedAt + SKETCH_SHARE * (elapsedMs() - startedAt);
     this.#isStale = false;
     this.file.revise(this, layout.pen.take(), pen.take());
   }

@@ -9,8 +9,13 @@ interface AsyncContextCore {
   setAsyncContext(context: object | undefined): void;
 }
 
+interface TimerCore {
+  createSystemTimer(task: () => void, delayMs: number, keepsAlive: boolean): object;
+  cancelTimer(timer: object): void;
+}
+
 interface Internals {
-  core?: { resources?(): Record<number, string> } & Partial<AsyncContextCore>;
+  core?: { resources?(): Record<number, string> } & Partial<AsyncContextCore & TimerCore>;
   __telemetry?: { TRACING_ENABLED?: boolean };
 }
 
@@ -23,6 +28,22 @@ function internals(): Internals | undefined {
 export function mayHaveSignalListeners(): boolean {
   const resources = internals()?.core?.resources?.();
   return resources === undefined || Object.values(resources).includes("signal");
+}
+
+/** A timer of the kind that Deno uses itself, which fake timers and sanitizers do not see. */
+export function systemTimer(
+  task: () => void,
+  delayMs: number,
+  keepsAlive: boolean,
+): { cancel(): void } {
+  const { createSystemTimer, cancelTimer } = internals()?.core ?? {};
+  if (createSystemTimer && cancelTimer) {
+    const timer = createSystemTimer(task, delayMs, keepsAlive);
+    return { cancel: () => cancelTimer(timer) };
+  }
+  const clear = clearTimeout, timer = setTimeout(task, delayMs);
+  if (!keepsAlive) Deno.unrefTimer(timer);
+  return { cancel: () => clear(timer) };
 }
 
 /** The way to the value that V8 carries across `await`. */

@@ -1,52 +1,69 @@
+/**
+ * Subito's own timers. Those of the global scope will not do: an app's tests may fake them, Deno's
+ * sanitizers report them, and while one is pending, even unreferenced, Deno does not report a
+ * top-level `await` that can never resolve. A wait on shared memory that times out has none of
+ * these effects.
+ *
+ * @module
+ */
+
+import { systemTimer } from "./deno_internals.ts";
+
 /** A pending timer. */
-export type Timer = ReturnType<typeof globalThis.setTimeout>;
+export interface Timer {
+  cancel(): void;
+}
 
 /** The longest delay that a timer takes. */
 const MAX_DELAY_MS = 2 ** 31 - 1;
 
-let originals: Pick<typeof globalThis, "setTimeout" | "setInterval"> | undefined;
+/** `performance.now()`, taken at once so that fake timers installed later do not stop it. */
+export const elapsedMs: () => number = performance.now.bind(performance);
 
-/**
- * The timer functions as they were at the first call, so that auto-instrumentation does not trace
- * Subito's own timers. That call is not made on import, as Deno takes 8 ms to load them.
- */
-export function ownTimers(): NonNullable<typeof originals> {
-  return originals ??= {
-    setTimeout: setTimeout.bind(globalThis),
-    setInterval: setInterval.bind(globalThis),
-  };
+/** Like `queueMicrotask`, which fake timers replace too. */
+export function soon(task: () => void): void {
+  Promise.resolve().then(task);
 }
 
 /** Like `setTimeout`, but does not keep the process alive. */
 export function afterInBackground(delayMs: number, task: () => void): Timer {
-  const timer = ownTimers().setTimeout(task, Math.min(delayMs, MAX_DELAY_MS));
-  Deno.unrefTimer(timer);
-  return timer;
+  const word = new Int32Array(new SharedArrayBuffer(4));
+  const wait = Atomics.waitAsync(word, 0, 0, delayMs >= 1 ? Math.min(delayMs, MAX_DELAY_MS) : 1);
+  (wait.value as Promise<string>).then(() => word[0] === 0 && task());
+  return { cancel: () => signalWord(word, 0) };
 }
 
 /** Like `setInterval`, but does not keep the process alive. */
 export function everyInBackground(periodMs: number, task: () => void): Timer {
-  const timer = ownTimers().setInterval(task, Math.min(periodMs, MAX_DELAY_MS));
-  Deno.unrefTimer(timer);
-  return timer;
+  const repeat = (): void => {
+    timer = afterInBackground(periodMs, repeat);
+    task();
+  };
+  let timer = afterInBackground(periodMs, repeat);
+  return { cancel: () => timer.cancel() };
+}
+
+/** Keeps the process alive until it is cancelled, or for `limitMs`. */
+export function keepAlive(limitMs: number = MAX_DELAY_MS): Timer {
+  return systemTimer(() => {}, limitMs, true);
 }
 
 /** Keeps the process alive until `work` has settled. */
 export async function keepingAlive<T>(work: Promise<T>): Promise<T> {
-  const timer = ownTimers().setInterval(() => {}, MAX_DELAY_MS);
+  const timer = keepAlive();
   try {
     return await work;
   } finally {
-    clearInterval(timer);
+    timer.cancel();
   }
 }
 
 /** Resolves with whether `work` settled in time, and keeps the process alive until then. */
 export async function settlesWithin(timeoutMs: number, work: Promise<unknown>): Promise<boolean> {
   const { promise: late, resolve } = Promise.withResolvers<boolean>();
-  const timer = ownTimers().setTimeout(resolve, Math.min(timeoutMs, MAX_DELAY_MS), false);
+  const timer = systemTimer(() => resolve(false), Math.min(timeoutMs, MAX_DELAY_MS), true);
   const settled = await Promise.race([work.then(() => true, () => true), late]);
-  clearTimeout(timer);
+  timer.cancel();
   return settled;
 }
 

@@ -62,8 +62,8 @@ export const CATALOG_VERSION = 17;
 export const NEXT_INSTANCE = 18;
 export const NEXT_RESERVATION = 19;
 export const NEXT_THREAD = 20;
-/** Changes when the service has answered a call for which the app's thread blocks. */
-export const BLOCKING_REPLY = 21;
+/** Set once the process also runs a service of Subito's first release. */
+export const HAS_FIRST_RELEASE = 21;
 /** Set once the app has a signal listener of its own. */
 export const APP_HANDLES_SIGNALS = 22;
 /** Set once a slice did not fit the table of open slices. */

@@ -6,6 +6,7 @@
  */
 
 import { now } from "../clock/clock.ts";
+import { elapsedMs } from "../platform/timers.ts";
 import {
   type Backend,
   type ControlBlock,
@@ -88,10 +89,10 @@ export class OwnedInstance {
   /** Resolves when every thread's `stop` callback has finished, with whether that was in time. */
   async stopped(timeoutMs: number): Promise<boolean> {
     const { holders } = this.#control, slot = this.#entry.index;
-    const deadline = performance.now() + timeoutMs;
+    const deadline = elapsedMs() + timeoutMs;
     for (let count; (count = Atomics.load(holders, slot)) > 0;) {
-      if (performance.now() >= deadline) return false;
-      await Atomics.waitAsync(holders, slot, count, deadline - performance.now()).value;
+      if (elapsedMs() >= deadline) return false;
+      await Atomics.waitAsync(holders, slot, count, deadline - elapsedMs()).value;
     }
     return true;
   }

@@ -1,5 +1,6 @@
 import { mayHaveSignalListeners } from "../platform/deno_internals.ts";
-import { APP_HANDLES_SIGNALS, type ControlBlock } from "./control_block.ts";
+import { APP_HANDLES_SIGNALS, type ControlBlock, HAS_FIRST_RELEASE } from "./control_block.ts";
+import { onFirstRelease } from "./other_copies.ts";
 
 /** The signals on which the service saves the trace. */
 export const FATAL_SIGNALS: readonly Deno.Signal[] = Deno.build.os === "windows"
@@ -16,14 +17,15 @@ let watching = false;
 export function watchSignalListeners(control: ControlBlock): void {
   if (watching) return;
   watching = true;
-  const standBack = (): void => {
+  onFirstRelease(() => Atomics.store(control.words, HAS_FIRST_RELEASE, 1));
+  const leaveToApp = (): void => {
     Atomics.store(control.words, APP_HANDLES_SIGNALS, 1);
     control.ringService();
   };
-  if (mayHaveSignalListeners()) return standBack();
+  if (mayHaveSignalListeners()) return leaveToApp();
   const add = Deno.addSignalListener;
   Deno.addSignalListener = function addSignalListener(signal, handler): void {
     add(signal, handler);
-    if (FATAL_SIGNALS.includes(signal)) standBack();
+    if (FATAL_SIGNALS.includes(signal)) leaveToApp();
   };
 }

@@ -2,6 +2,9 @@ import { bufferIndexOf } from "../config/validate.ts";
 import type { DataSourceConfig, TraceConfig } from "../generated/config_types.ts";
 import { FOR_PERFETTO, Pen } from "../layout/pen.ts";
 import { concat } from "../platform/bytes.ts";
+import { messageOf } from "../platform/text.ts";
+import { elapsedMs } from "../platform/timers.ts";
+import { warn } from "../platform/warn.ts";
 import { deflatePackets } from "./compress.ts";
 import type { SessionPlan, TraceStats } from "./protocol.ts";
 import { RingBuffer } from "./ring_buffer.ts";
@@ -40,6 +43,8 @@ export class Recording {
   readonly #stream: TraceFile | undefined;
   readonly #compress: boolean;
   readonly #notes: Uint8Array[] = [];
+  /** Settles when every snapshot file so far is written. */
+  #snapshotsSaved: Promise<unknown> | undefined;
   #evictedNotes = 0;
   #writtenAt = 0;
   #snapshotFiles = 0;
@@ -61,16 +66,27 @@ export class Recording {
     this.#stream = writeIntoFile ? this.#file : undefined;
   }
 
-  /** The session has started. */
+  /** Rejects if the file cannot be written. */
+  get opened(): Promise<void> | undefined {
+    return this.#file?.opened;
+  }
+
+  /** The session has started. This empties the file, so nothing may fail the start afterwards. */
   begin(): void {
-    this.#file?.begin();
+    this.#file?.flush();
     const { configBytes, config } = this.#plan;
     if (configBytes) this.note(configPacket(configBytes, tickMsOf(config, true)));
   }
 
   /** The session has failed to start. */
-  cancel(): void {
-    this.#file?.cancel();
+  async cancel(): Promise<void> {
+    await this.#file?.cancel();
+  }
+
+  /** Resolves when all that was flushed is in the file, or only in a regular one. */
+  async written(kind: "any" | "regular" = "any"): Promise<void> {
+    if (kind === "any" || this.#file?.isRegular) await this.#file?.written();
+    if (kind === "any") await this.#snapshotsSaved;
   }
 
   get isFull(): boolean {
@@ -104,17 +120,17 @@ export class Recording {
   /** Does what is due: writing the file, and giving up old packets. */
   tick(): void {
     const { config: { fileWritePeriodMs = 0 }, bufferMs } = this.#plan;
-    if (performance.now() - this.#writtenAt >= fileWritePeriodMs) this.flush();
+    if (elapsedMs() - this.#writtenAt >= fileWritePeriodMs) this.flush();
     if (bufferMs) { for (const buffer of this.#buffers) buffer.expire(bufferMs); }
   }
 
   flush(): void {
     this.#stream?.flush();
-    this.#writtenAt = performance.now();
+    this.#writtenAt = elapsedMs();
   }
 
   /** The trace so far. A streamed file is not closed by `last`, as it goes on. */
-  snapshot(last: () => Uint8Array): Uint8Array {
+  snapshot(last: () => Uint8Array): Uint8Array | Promise<Uint8Array> {
     if (this.#stream) return this.#stream.read();
     const trace = concat([...this.#parts(true), last()]);
     return this.#compress ? deflatePackets(trace).slice() : trace;
@@ -123,21 +139,25 @@ export class Recording {
   /** Writes the trace so far beside the session's file, with a number after the name. */
   saveSnapshot(last: () => Uint8Array): void {
     const path = `${this.#file!.path}.${this.#snapshotFiles++}`, trace = this.snapshot(last);
-    const file = new TraceFile(path, { compress: false, maxBytes: Infinity }).begin();
-    file.append(trace);
-    file.close();
+    const save = (bytes: Uint8Array): Promise<unknown> => {
+      const file = new TraceFile(path, { compress: false, maxBytes: Infinity });
+      return Promise.all([file.opened, file.close([bytes])]);
+    };
+    const saving = (trace instanceof Promise ? trace.then(save) : save(trace))
+      .catch((error) => warn(`a snapshot is lost: ${messageOf(error)}`));
+    this.#snapshotsSaved = Promise.all([this.#snapshotsSaved, saving]).then(() => {});
   }
 
   /**
-   * Ends the trace with `last`. Returns the trace if it has no file, and its size.
+   * Ends the trace with `last`. Returns the trace if it has no file, and its size. A file is
+   * complete after {@linkcode Recording.written}.
    *
    * @param withData Whether the buffers belong in it.
    */
   finish(last: () => Uint8Array, withData: boolean): { bytes: Uint8Array; size: number } {
     const parts = this.#stream ? [last()] : [...this.#parts(withData), last()];
     if (this.#file) {
-      for (const part of parts) this.#file.append(part);
-      this.#file.close();
+      this.#file.close(parts).catch((error) => warn(`the file did not close: ${messageOf(error)}`));
       return { bytes: new Uint8Array(), size: this.#file.size };
     }
     const trace = concat(this.#buffers.length > 0 ? parts : []);

@@ -1,14 +1,19 @@
 import { settlesWithin, watchWord } from "../platform/timers.ts";
+import { isStillWriting, setSessionCount } from "../platform/write_queue.ts";
 import { type ControlBlock, SERVICE_DOORBELL } from "../runtime/control_block.ts";
 import type { SystemPlan } from "./system_session.ts";
 import type { Producer, ProducerOptions, SystemTracingStatus } from "../system/producer.ts";
 import { Endpoint } from "./endpoint.ts";
 import type { Notice, ServedSession, SessionPlan, TraceResult, TraceStats } from "./protocol.ts";
 import { Session, type SessionHost } from "./session.ts";
-import { SignalGuard } from "./signals.ts";
+import type { SignalGuard } from "./signals.ts";
 
 /** How long an ending process waits for the network. */
 const EXIT_TIMEOUT_MS = 2000;
+/** After that, how often it looks whether a file or a terminal is still taking data. */
+const WRITE_POLL_MS = 100;
+/** How long a checkpoint waits for the files. */
+const CHECKPOINT_TIMEOUT_MS = 250;
 
 /**
  * The tracing service. The same code runs in a Worker or, where none can start, on the app's thread.
@@ -20,27 +25,29 @@ export class Service {
   readonly #signals: SignalGuard | undefined;
   #producer: Producer | undefined;
 
-  constructor(control: ControlBlock, kind: TraceStats["host"], notify: (notice: Notice) => void) {
+  constructor(
+    control: ControlBlock,
+    kind: TraceStats["host"],
+    notify: (notice: Notice) => void,
+    signals?: SignalGuard,
+  ) {
     this.#host = {
       control,
       kind,
       notify,
       endpoint: new Endpoint(control.arbiters["in-process"], kind === "worker"),
     };
-    if (kind === "worker") this.#signals = new SignalGuard(control, () => this.exit());
+    this.#signals = signals;
     watchWord(control.words, SERVICE_DOORBELL, () => (this.#catchUp(), true));
-  }
-
-  /** Whether a signal is about to end the process. */
-  get isDying(): boolean {
-    return this.#signals?.isDying ?? false;
   }
 
   async start(plan: SessionPlan): Promise<void> {
     this.#catchUp();
-    this.#sessions.set(plan.id, await Session.start(this.#host, plan));
+    const session = await Session.start(this.#host, plan);
+    this.#sessions.set(plan.id, session);
     for (const name of plan.config.activateTriggers ?? []) this.#fire(name);
     this.#catchUp();
+    await session.emptied();
   }
 
   async startSystem(plan: SystemPlan): Promise<void> {
@@ -71,6 +78,12 @@ export class Service {
       this.#sessions.delete(id);
       this.#catchUp();
     }
+  }
+
+  /** Brings the files up to date, because the process may be about to end without notice. */
+  async checkpoint(): Promise<void> {
+    const sessions = [...this.#sessions.values()].map((session) => session.checkpoint?.());
+    await settlesWithin(CHECKPOINT_TIMEOUT_MS, Promise.all(sessions));
   }
 
   /** Saves all that there is, because the process may be about to end. */
@@ -105,12 +118,11 @@ export class Service {
     return producer.status;
   }
 
-  /** Flushes the producer too, and waits for all of it until the deadline. */
-  #awaitBeforeExit(sessions: readonly unknown[]): Promise<boolean> {
-    return settlesWithin(
-      EXIT_TIMEOUT_MS,
-      Promise.allSettled([...sessions, this.#producer?.flush()]),
-    );
+  /** Flushes the producer too, and waits for all of it: past the deadline only while writes go on. */
+  async #awaitBeforeExit(sessions: readonly unknown[]): Promise<void> {
+    const all = Promise.allSettled([...sessions, this.#producer?.flush()]);
+    let isDone = await settlesWithin(EXIT_TIMEOUT_MS, all);
+    while (!isDone && isStillWriting()) isDone = await settlesWithin(WRITE_POLL_MS, all);
   }
 
   /** Acts on what other threads have left in the control block. */
@@ -119,6 +131,7 @@ export class Service {
     for (const entry of triggers.entries()) if (triggers.remove(entry)) this.#fire(entry.value);
     this.#producer?.announceCatalog();
     const sessions = [...this.#sessions.values()];
+    setSessionCount(sessions.length);
     this.#signals?.update(
       !!this.#producer || sessions.some(({ outlivesProcess }) => outlivesProcess),
     );

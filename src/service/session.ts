@@ -86,11 +86,12 @@ export class Session implements ServedSession, TargetOwner {
       ),
     );
     const session = new Session(host, plan, hosted);
+    await session.#recording.opened;
     try {
       sources.forEach((source, index) => session.#addSource(source, index));
     } catch (error) {
       session.#removeSources();
-      session.#recording.cancel();
+      await session.#recording.cancel();
       throw error;
     }
     session.#begin();
@@ -115,9 +116,22 @@ export class Session implements ServedSession, TargetOwner {
     this.#drain("all");
     this.#recording.flush();
     await Promise.all(this.#outlets.map((outlet) => outlet.flush(timeoutMs)));
+    await this.#recording.written();
   }
 
-  snapshot(): Uint8Array {
+  /** Resolves when the file no longer holds what it did before the session. */
+  emptied(): Promise<void> {
+    return this.#recording.written("regular");
+  }
+
+  async checkpoint(): Promise<void> {
+    if (this.#result || !this.outlivesProcess) return;
+    if (!this.#host.endpoint.congested) this.#drain("due");
+    this.#recording.tick();
+    await this.#recording.written("regular");
+  }
+
+  snapshot(): Uint8Array | Promise<Uint8Array> {
     if (this.#result) throw new Error("Cannot take a snapshot: the session has stopped");
     this.#drain("trace");
     return this.#recording.snapshot(this.#closingPacket);
@@ -219,7 +233,10 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   #after(delayMs: number, task: () => void): void {
-    const timer = afterInBackground(delayMs, () => (this.#timers.delete(timer), task()));
+    const timer = afterInBackground(delayMs, () => {
+      this.#timers.delete(timer);
+      task();
+    });
     this.#timers.add(timer);
   }
 
@@ -285,13 +302,15 @@ export class Session implements ServedSession, TargetOwner {
   #deliverSnapshot(trigger: string): void {
     this.#snapshotsDue.delete(trigger);
     this.#drain("trace");
-    try {
-      if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot(this.#closingPacket);
-      const bytes = this.#recording.snapshot(this.#closingPacket);
+    const send = (bytes: Uint8Array): void =>
       this.#host.notify({ kind: "snapshot", session: this.#plan.id, trigger, bytes });
-    } catch (error) {
-      warn(`the snapshot for trigger ${quote(trigger)} is lost: ${messageOf(error)}`);
-    }
+    Promise.try(() => {
+      if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot(this.#closingPacket);
+      const trace = this.#recording.snapshot(this.#closingPacket);
+      return trace instanceof Promise ? trace.then(send) : send(trace);
+    }).catch((error) =>
+      warn(`the snapshot for trigger ${quote(trigger)} is lost: ${messageOf(error)}`)
+    );
   }
 
   /** Stops by itself. The app's thread then asks for the result. */
@@ -331,7 +350,7 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   async #finish(): Promise<TraceResult> {
-    for (const timer of this.#timers) clearTimeout(timer);
+    for (const timer of this.#timers) timer.cancel();
     for (const trigger of this.#snapshotsDue) this.#deliverSnapshot(trigger);
     const unmarked = this.#removeSources(), recording = this.#recording;
     if (unmarked > 0) {
@@ -342,6 +361,7 @@ export class Session implements ServedSession, TargetOwner {
     const interceptors = await Promise.all(
       this.#outlets.map((outlet) => outlet.stop(this.#interceptorTimeoutMs)),
     );
+    await recording.written();
     if (recording.failure) throw recording.failure;
     return { bytes, stats: { ...this.#totals(), bytes: size, interceptors } };
   }

@@ -1,26 +1,81 @@
-import { APP_HANDLES_SIGNALS, type ControlBlock } from "../runtime/control_block.ts";
+import { elapsedMs, settlesWithin } from "../platform/timers.ts";
+import {
+  APP_HANDLES_SIGNALS,
+  type ControlBlock,
+  HAS_FIRST_RELEASE,
+} from "../runtime/control_block.ts";
 import { FATAL_SIGNALS } from "../runtime/signal_listeners.ts";
+
+/**
+ * Each copy of Subito in a process has a service of its own, and the first to raise the signal again
+ * would end them all. So each shares this Web Lock while it has something to save, and waits to have
+ * it alone before it raises. Every version must use the same name.
+ */
+const UNSAVED_LOCK = "subito-unsaved";
+/** How long after a signal the other copies are waited for. They give the network 2 s. */
+const OTHER_COPIES_MS = 3000;
+/**
+ * Before a restart, Deno's watcher calls the listeners for SIGTERM without any signal, and ends the
+ * app half a second later. Raising that signal would kill the watcher. So where there may be one, a
+ * SIGTERM counts as real only if the app is still there after this long.
+ */
+const WATCHER_GRACE_MS = 900;
+/** A process that lives this long after the raise has a listener that Subito does not know of. */
+const SURVIVAL_MS = 1000;
+
+interface LockManager {
+  request(name: string, options: { mode: string }, hold: () => unknown): Promise<unknown>;
+}
+
+function requestLock(mode: "shared" | "exclusive", hold: () => unknown): Promise<unknown> {
+  const { locks } = navigator as { locks?: LockManager };
+  return Promise.try(() => locks?.request(UNSAVED_LOCK, { mode }, hold)).catch(() => {});
+}
 
 /**
  * Saves the traces when SIGINT or SIGTERM would end the process, and then lets the signal do so.
  * It listens in the service's Worker, which is heard even while the main thread spins.
  */
 export class SignalGuard {
-  /** Whether a signal has come. Nothing may then let the app end in another way. */
-  isDying = false;
+  /** Pending from a signal to the end of the process. Nothing may let the app end in another way. */
+  dying: Promise<void> | undefined;
   readonly #control: ControlBlock;
-  readonly #listeners = new Map<Deno.Signal, () => void>();
+  readonly #isWatched: boolean | undefined;
   readonly #save: () => Promise<unknown>;
+  readonly #listeners = new Map<Deno.Signal, () => void>();
+  #isWanted = false;
+  #unlock: (() => void) | undefined;
+  #onSecondSignal: (() => void) | undefined;
+  #onUnload: (() => void) | undefined;
 
-  constructor(control: ControlBlock, save: () => Promise<unknown>) {
+  constructor(control: ControlBlock, isWatched: boolean | undefined, save: () => Promise<unknown>) {
     this.#control = control;
+    this.#isWatched = isWatched;
     this.#save = save;
   }
 
   /** Listens, unless there is nothing to save or the app has listeners of its own. */
   update(isWanted: boolean): void {
-    const listens = isWanted && !this.isDying && !this.#appListens;
+    this.#isWanted = isWanted;
+    if (this.dying) return;
+    const listens = isWanted && !this.#isSet(APP_HANDLES_SIGNALS);
+    this.#listen(listens);
+    this.#lock(listens);
+  }
+
+  /** The app's thread is ending. */
+  noteUnload(): void {
+    this.#onUnload?.();
+  }
+
+  #isSet(word: number): boolean {
+    return Atomics.load(this.#control.words, word) !== 0;
+  }
+
+  #listen(listens: boolean): void {
     for (const signal of FATAL_SIGNALS) {
+      // For a listener, the watcher would delay each restart and change the code of Ctrl+C.
+      if (this.#isWatched && signal === "SIGTERM") continue;
       const listener = this.#listeners.get(signal);
       if (listens && !listener) {
         this.#listeners.set(signal, () => this.#onSignal(signal));
@@ -32,16 +87,49 @@ export class SignalGuard {
     }
   }
 
-  get #appListens(): boolean {
-    return Atomics.load(this.#control.words, APP_HANDLES_SIGNALS) !== 0;
+  #lock(holds: boolean): void {
+    if (holds && !this.#unlock) {
+      const { promise, resolve } = Promise.withResolvers<void>();
+      this.#unlock = resolve;
+      requestLock("shared", () => promise);
+    } else if (!holds) {
+      this.#unlock?.();
+      this.#unlock = undefined;
+    }
   }
 
-  async #onSignal(signal: Deno.Signal): Promise<void> {
-    this.isDying = !this.#appListens;
-    // From here on, a second signal ends the process at once.
-    this.update(false);
-    if (!this.isDying) return;
+  #onSignal(signal: Deno.Signal): void {
+    if (this.dying) {
+      this.#listen(false);
+      return this.#onSecondSignal?.();
+    }
+    if (this.#isSet(APP_HANDLES_SIGNALS)) return this.update(this.#isWanted);
+    // Saving calls `update`, which must find this set.
+    this.dying = Promise.resolve().then(() => this.#die(signal)).finally(() => {
+      this.dying = undefined;
+    });
+  }
+
+  async #die(signal: Deno.Signal): Promise<void> {
+    const heardAt = elapsedMs();
+    const within = (limitMs: number, work: Promise<unknown>): Promise<boolean> =>
+      settlesWithin(heardAt + limitMs - elapsedMs(), work);
+    const unloaded = new Promise<void>((resolve) => this.#onUnload = resolve);
+    // The first release knows no lock, and raises the signal as soon as it has saved. A listener
+    // must take that one. Otherwise, a second signal ends the process at once from here on.
+    const firstReleaseSaved = this.#isSet(HAS_FIRST_RELEASE)
+      ? new Promise<void>((resolve) => this.#onSecondSignal = resolve)
+      : this.#listen(false);
     await this.#save();
+    this.#lock(false);
+    await within(
+      OTHER_COPIES_MS,
+      Promise.all([firstReleaseSaved, requestLock("exclusive", () => {})]),
+    );
+    this.#listen(false);
+    const mayBeRestart = signal === "SIGTERM" && this.#isWatched === undefined;
+    if (mayBeRestart && await within(WATCHER_GRACE_MS, unloaded)) return;
     Deno.kill(Deno.pid, signal);
+    await settlesWithin(SURVIVAL_MS, new Promise(() => {}));
   }
 }

@@ -51,6 +51,8 @@ export class SourceTarget implements Target {
   }
 
   get isCatchingUp(): boolean {
+    const store = this.#store;
+    if (store !== undefined && !(store instanceof RingBuffer) && store.isCatchingUp) return true;
     return this.#taps.some(({ outlet }) => outlet.isCatchingUp);
   }
 

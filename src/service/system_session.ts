@@ -32,6 +32,7 @@ export class SystemSession implements ServedSession {
   readonly #counter = new TraceReader({ onPacket: () => {} });
   #timer: Timer | undefined;
   #reading: Promise<void> = Promise.resolve();
+  #reads = 0;
   #isDisabled = false;
   #result: Promise<TraceResult> | undefined;
 
@@ -43,10 +44,14 @@ export class SystemSession implements ServedSession {
   ) {
     this.#host = host;
     this.#consumer = consumer;
-    this.#file = file?.begin();
+    this.#file = file;
+    file?.flush();
     this.#streams = plan.streams;
     if (plan.streams) {
-      this.#timer = everyInBackground(STREAM_PERIOD_MS, () => this.#read().catch(() => {}));
+      this.#timer = everyInBackground(STREAM_PERIOD_MS, () => {
+        // While the file is stuck, reads would pile up. The packets wait in `traced` instead.
+        if (this.#reads === 0) this.#read().catch(() => {});
+      });
     }
     consumer.disabled.catch(() => {}).then(() => {
       this.#isDisabled = true;
@@ -67,6 +72,7 @@ export class SystemSession implements ServedSession {
       const file = plan.file === undefined
         ? undefined
         : new TraceFile(plan.file, { compress: false, maxBytes: Infinity });
+      await file?.opened;
       return new SystemSession(host, plan, consumer, file);
     } catch (error) {
       consumer.close();
@@ -97,6 +103,7 @@ export class SystemSession implements ServedSession {
 
   /** Reads one at a time, since two would share the packets out between them. */
   #read(): Promise<void> {
+    this.#reads++;
     return this.#reading = this.#reading.then(async () => {
       await this.#consumer.read((framed) => {
         this.#counter.push(framed);
@@ -104,18 +111,19 @@ export class SystemSession implements ServedSession {
         else this.#parts.push(framed);
       });
       this.#file?.flush();
-    });
+      await this.#file?.written();
+    }).finally(() => this.#reads--);
   }
 
   async #finish(): Promise<TraceResult> {
-    clearInterval(this.#timer);
+    this.#timer?.cancel();
     try {
       if (!this.#isDisabled) await this.#consumer.flush();
       await this.#consumer.disable();
       await this.#read();
     } finally {
       this.#consumer.close();
-      this.#file?.close();
+      await this.#file?.close();
     }
     if (this.#file?.failure) throw this.#file.failure;
     const bytes = concat(this.#parts), { packets } = this.#counter.stats;

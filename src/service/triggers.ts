@@ -2,6 +2,7 @@ import type {
   TraceConfigTriggerConfig,
   TraceConfigTriggerConfigTrigger,
 } from "../generated/config_types.ts";
+import { elapsedMs } from "../platform/timers.ts";
 
 const DAY_MS = 24 * 3600 * 1000;
 
@@ -28,11 +29,9 @@ export class Triggers {
     if (!trigger || (this.hasFired && this.action !== "snapshot")) return undefined;
     if (Math.random() < (trigger.skipProbability ?? 0)) return undefined;
     if (trigger.maxPer_24H) {
-      const recent = (this.#history.get(name) ?? []).filter((at) =>
-        performance.now() - at < DAY_MS
-      );
+      const recent = (this.#history.get(name) ?? []).filter((at) => elapsedMs() - at < DAY_MS);
       if (recent.length >= trigger.maxPer_24H) return undefined;
-      this.#history.set(name, [...recent, performance.now()]);
+      this.#history.set(name, [...recent, elapsedMs()]);
     }
     this.hasFired = true;
     return trigger.stopDelayMs ?? 0;

@@ -7,24 +7,31 @@
 import type { MessagePort } from "node:worker_threads";
 import { alignClock } from "../clock/clock.ts";
 import { builtin } from "../platform/builtin.ts";
-import { signalWord } from "../platform/timers.ts";
-import { BLOCKING_REPLY, ControlBlock, type ControlHandle } from "../runtime/control_block.ts";
+import { messageOf } from "../platform/text.ts";
+import { TextOutput } from "../platform/text_output.ts";
+import { settlesWithin, signalWord } from "../platform/timers.ts";
+import { redirectWarnings } from "../platform/warn.ts";
+import { neverBlock } from "../platform/write_queue.ts";
+import { ControlBlock, type ControlHandle } from "../runtime/control_block.ts";
+import { Bell } from "./bell.ts";
 import type { Notice } from "./protocol.ts";
 import { Service } from "./service.ts";
+import { SignalGuard } from "./signals.ts";
 
 export { Service };
 
-export type Method = Exclude<keyof Service, "isDying">;
+export type Method = keyof Service;
 
 export interface Call {
   readonly id: number;
   readonly method: Method;
   readonly argument: unknown;
-  /** Whether the caller waits on {@linkcode BLOCKING_REPLY} instead of for a message. */
+  /** Whether the caller waits on {@linkcode Bell.BLOCKING_REPLY} instead of for a message. */
   readonly blocks?: boolean;
+  /** Where replies and notices go from now on. */
+  readonly port?: MessagePort;
 }
 
-/** The reply to call 0 says that the service is ready. */
 export type Message =
   | { readonly notice: Notice }
   | { readonly id: number; readonly result?: unknown; readonly error?: unknown };
@@ -34,38 +41,68 @@ export type Envelope = Set<Message>;
 
 export interface WorkerData {
   readonly handle: ControlHandle;
-  readonly port: MessagePort;
+  readonly bell: SharedArrayBuffer;
+  /** Takes one message: why the service cannot start, or "" once it is ready. */
+  readonly greeting: MessagePort;
+  readonly isWatched: boolean | undefined;
 }
 
+/** How long a reply waits for the warnings before it, which the end of the process would cut off. */
+const WARNINGS_TIMEOUT_MS = 200;
+
 export function serve(): void {
-  const { handle, port } = builtin("node:worker_threads").workerData as WorkerData;
-  const control = ControlBlock.attach(handle);
+  const { parentPort, workerData } = builtin("node:worker_threads");
+  const { handle, bell: bellBuffer, greeting, isWatched } = workerData as WorkerData;
+  const control = ControlBlock.attach(handle), bell = new Bell(bellBuffer);
   alignClock(control.wallOffset, handle.isBootTime);
-  const post = (message: Message, transfer: ArrayBuffer[] = []): void =>
-    port.postMessage(new Set([message]) satisfies Envelope, transfer);
-  const service = new Service(
+  neverBlock();
+  const warnings = new TextOutput(Deno.stderr);
+  redirectWarnings((line) => warnings.queue.isOverrun || warnings.write(`${line}\n`));
+  const awaitWarnings = async (): Promise<void> => {
+    const { queue } = warnings, timeoutMs = WARNINGS_TIMEOUT_MS - queue.idleMs;
+    if (queue.waitingBytes > 0 && timeoutMs > 0) await settlesWithin(timeoutMs, queue.settled());
+  };
+
+  let port: MessagePort | undefined;
+  const post = (message: Message, transfer: ArrayBuffer[] = []): void => {
+    port!.postMessage(new Set([message]) satisfies Envelope, transfer);
+    bell.ring();
+  };
+  const signals = new SignalGuard(control, isWatched, () => service.exit().then(awaitWarnings));
+  const service: Service = new Service(
     control,
     "worker",
     (notice) =>
       post({ notice }, notice.kind === "runs" ? [notice.bytes.buffer as ArrayBuffer] : undefined),
+    signals,
   );
 
-  // If the service crashes, writers must not wait until the app's thread hears of it.
   for (const type of ["error", "unhandledrejection"]) {
-    addEventListener(type, () => control.arbiters["in-process"].unbind());
+    addEventListener(type, (event) => {
+      event.preventDefault();
+      // Writers must not wait until the app's thread hears of the crash.
+      control.arbiters["in-process"].unbind();
+      const { error, reason } = event as { error?: unknown; reason?: unknown };
+      bell.toll(messageOf(error ?? reason));
+      close();
+    });
   }
 
-  port.on("message", async ({ id, method, argument, blocks }: Call) => {
+  parentPort!.on("message", async ({ id, method, argument, blocks, port: newPort }: Call) => {
+    if (newPort) port?.close();
+    port = newPort ?? port;
+    if (method === "exit") signals.noteUnload();
     let reply: Message & { result?: unknown };
     try {
       reply = { id, result: await service[method](argument as never) };
     } catch (error) {
       reply = { id, error };
     }
-    if (service.isDying) return;
-    if (blocks) return signalWord(control.words, BLOCKING_REPLY);
+    await awaitWarnings();
+    await signals.dying;
+    if (blocks) return signalWord(bell.words, Bell.BLOCKING_REPLY);
     const trace = (reply.result as { bytes?: unknown } | undefined)?.bytes ?? reply.result;
     post(reply, trace instanceof Uint8Array ? [trace.buffer as ArrayBuffer] : undefined);
   });
-  post({ id: 0 });
+  greeting.postMessage("");
 }

@@ -9,6 +9,9 @@
  */
 
 import { builtin } from "../platform/builtin.ts";
+import type { Timer } from "../platform/timers.ts";
+import { isObserver, markAsObserver } from "../runtime/other_copies.ts";
+import { startCheckpoints } from "./checkpoints.ts";
 import type { Host } from "./host.ts";
 
 /** What runs on this thread and has something to save. */
@@ -23,24 +26,36 @@ export interface Saveable {
 
 /** These stand in for Deno's types, which clash with Node's where an app has both. */
 type Listener = ((event: Event) => void) | { handleEvent(event: Event): void };
-type Change = (type: string, listener: (event: Event) => void) => void;
+type Change = (type: string, listener: (event: Event) => void, capture?: boolean) => void;
 
 const saveables = new Map<Saveable, Host>();
 let hasFlushed = false;
+let checkpoints: Timer | undefined;
+
+markAsObserver(onUncaught);
 
 /** Saves `saveable` at the end of the process, unless the returned function was called. */
 export function saveAtExit(saveable: Saveable, host: Host): () => void {
-  if (saveables.size === 0) forEachListener(addEventListener);
+  if (saveables.size === 0) {
+    forEachListener(addEventListener);
+    checkpoints = startCheckpoints(() => Promise.all(hosts().map((it) => it.call("checkpoint"))));
+  }
   saveables.set(saveable, host);
   hasFlushed = false;
   return () => {
     saveables.delete(saveable);
-    if (saveables.size === 0) forEachListener(removeEventListener);
+    if (saveables.size > 0) return;
+    forEachListener(removeEventListener);
+    checkpoints?.cancel();
   };
 }
 
+function hosts(): Host[] {
+  return [...new Set(saveables.values())];
+}
+
 function forEachListener(change: Change): void {
-  change("beforeunload", onLastTask);
+  change("beforeunload", onLastTask, true);
   change("unload", onUnload);
   change("error", onUncaught);
   change("unhandledrejection", onUncaught);
@@ -48,7 +63,7 @@ function forEachListener(change: Change): void {
 
 function save(method: "save" | "exit"): void {
   for (const saveable of saveables.keys()) saveable.beforeExit?.();
-  for (const host of new Set(saveables.values())) host.callBlocking(method);
+  for (const host of hosts()) host.callBlocking(method);
   if (method === "exit") { for (const saveable of saveables.keys()) saveable.afterExit?.(); }
 }
 
@@ -66,7 +81,7 @@ function onLastTask(event: Event): void {
   const waiting = [...saveables.keys()].filter(({ needsEventLoop }) => needsEventLoop);
   if (hasFlushed || event.defaultPrevented || waiting.length === 0) return;
   hasFlushed = true;
-  // The event comes again afterwards, and the app's later listeners see it then.
+  // The event comes again afterwards, and the app's listeners see it then.
   event.preventDefault();
   event.stopImmediatePropagation();
   for (const saveable of waiting) saveable.flush().catch(() => {});
@@ -75,8 +90,13 @@ function onLastTask(event: Event): void {
 function onUnload(event: Event): void {
   // The app's listeners may still trace, so they run first.
   event.stopImmediatePropagation();
+  // A listener that stops the event must stop this loop too. That of another copy of Subito does,
+  // and runs the rest itself.
+  let isStopped = false;
+  event.stopImmediatePropagation = () => void (isStopped = true);
   try {
     for (const listener of laterListeners("unload", onUnload)) {
+      if (isStopped) break;
       if (typeof listener === "function") listener.call(globalThis, event);
       else listener.handleEvent(event);
     }
@@ -91,7 +111,7 @@ function onUncaught(event: Event): void {
   const nodeHandles = process.listenerCount("uncaughtException") > 0 ||
     (event.type === "unhandledrejection" && process.listenerCount("unhandledRejection") > 0);
   if (nodeHandles) return;
-  if (laterListeners(event.type, onUncaught).length === 0) return save("exit");
+  if (laterListeners(event.type, onUncaught).every(isObserver)) return save("exit");
   // A later listener may yet handle it. From now on this one is last, and will know.
   save("save");
   for (const change of [removeEventListener, addEventListener] as Change[]) {

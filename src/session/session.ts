@@ -53,14 +53,15 @@ export class SessionClient implements TracingSession, Listener, Saveable {
 
   /** Runs `start`, which makes the service start the session. */
   async open(start: () => Promise<void>): Promise<this> {
-    this.#host.listeners.set(this.#id, this);
+    this.#host.listen(this.#id, this);
     try {
       await start();
     } catch (error) {
-      this.#host.listeners.delete(this.#id);
+      this.#host.forget(this.#id);
       throw error;
     }
-    this.#cancelSaving = saveAtExit(this, this.#host);
+    // A very short session may have ended by now.
+    if (!this.#result) this.#cancelSaving = saveAtExit(this, this.#host);
     await this.#startRunners();
     syncInstances();
     return this;
@@ -151,7 +152,7 @@ export class SessionClient implements TracingSession, Listener, Saveable {
     const [outcome] = await Promise.allSettled([
       this.#settle().then(() => this.#host.call("stop", this.#id)),
     ]);
-    this.#host.listeners.delete(this.#id);
+    this.#host.forget(this.#id);
     this.#cancelSaving?.();
     syncInstances();
     const local = await this.#eachRunner((runner) => runner.stop(INTERCEPTOR_TIMEOUT_MS));

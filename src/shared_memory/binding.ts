@@ -1,4 +1,4 @@
-import { afterInBackground, type Timer, watchWord } from "../platform/timers.ts";
+import { afterInBackground, soon, type Timer, watchWord } from "../platform/timers.ts";
 import type { ChunkPool } from "./chunk_pool.ts";
 import { Collector } from "./collect.ts";
 import {
@@ -47,14 +47,14 @@ export class Binding {
     // An earlier endpoint may have died with chunks in its hands.
     claims.forEach((claim, page) => (claim & COMMITTED) === COMMITTED && pool.release(page));
     pool.commitHere = () => this.commit(false);
-    queueMicrotask(() => watchWord(header, DOORBELL, () => this.#react()));
+    soon(() => watchWord(header, DOORBELL, () => this.#react()));
   }
 
   end(): void {
     this.#ended = true;
     this.#pool.commitHere = undefined;
-    clearTimeout(this.#batchTimer);
-    clearTimeout(this.#sweepTimer);
+    this.#batchTimer?.cancel();
+    this.#sweepTimer?.cancel();
   }
 
   /** Makes the next commit, which comes at once, tell of a completed flush. */
@@ -67,9 +67,11 @@ export class Binding {
   commit(scrape: boolean, onAcknowledged?: () => void): void {
     const { ledger } = this.#pool;
     if (onAcknowledged) this.#acknowledgements.push(onAcknowledged);
-    Atomics.add(ledger.header, HEARTBEAT, 1);
+    // An endpoint may stay congested for ever, so that does not count as life.
+    const { congested } = this.#endpoint;
+    if (!congested) Atomics.add(ledger.header, HEARTBEAT, 1);
     if (this.isCommitting) return this.#pool.hurry();
-    if (ledger.holdsCommits || this.#endpoint.congested) return;
+    if (ledger.holdsCommits || congested) return;
     this.isCommitting = true;
     try {
       this.#send(scrape);

@@ -1,4 +1,4 @@
-import { signalWord } from "../platform/timers.ts";
+import { elapsedMs, signalWord } from "../platform/timers.ts";
 import {
   CHUNK_ID_WORD,
   HEADER_WORD,
@@ -167,7 +167,7 @@ export class ChunkPool {
   /** Repeats `attempt` for as long as `policy` allows, and returns whether it succeeded. */
   retry(policy: BufferExhaustedPolicy, attempt: () => boolean): boolean {
     const { header } = this.ledger;
-    let heartbeat = Atomics.load(header, HEARTBEAT), since = performance.now();
+    let heartbeat = Atomics.load(header, HEARTBEAT), since = elapsedMs();
     for (;;) {
       if (this.ledger.holdsCommits) return false;
       if (this.commitHere) this.commitHere();
@@ -176,10 +176,10 @@ export class ChunkPool {
       if (attempt()) return true;
       if (policy === "drop") return false;
       if (policy === "stall" && heartbeat !== (heartbeat = Atomics.load(header, HEARTBEAT))) {
-        since = performance.now();
+        since = elapsedMs();
       }
       const bound = policy === "stall" ? SILENCE_BOUND_MS : STALL_BOUND_MS;
-      const left = since + bound - performance.now();
+      const left = since + bound - elapsedMs();
       if (left <= 0) return false;
       Atomics.wait(header, FREED, freed, Math.min(left, STALL_POLL_MS));
     }

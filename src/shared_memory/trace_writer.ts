@@ -1,5 +1,5 @@
 import { TracePacket, TracePacketDataLossReason } from "../generated/trace.ts";
-import { watchWord } from "../platform/timers.ts";
+import { keepAlive, soon, watchWord } from "../platform/timers.ts";
 import { MAX_NESTING, MessageWriter, type ProtoWriter } from "../protozero/message_writer.ts";
 import * as wire from "../protozero/wire.ts";
 import * as abi from "./abi.ts";
@@ -333,11 +333,11 @@ export class TraceWriter extends MessageWriter {
   #awaitAcknowledgement(callback: () => void): void {
     const { header } = this.#pool.ledger;
     const ticket = Atomics.add(header, FLUSH_REQUESTED, 1) + 1;
-    const keepAlive = setTimeout(() => {}, FLUSH_PATIENCE_MS);
+    const waiting = keepAlive(FLUSH_PATIENCE_MS);
     watchWord(header, FLUSH_ACKNOWLEDGED, () => {
       if ((Atomics.load(header, FLUSH_ACKNOWLEDGED) - ticket | 0) < 0) return true;
-      clearTimeout(keepAlive);
-      queueMicrotask(callback);
+      waiting.cancel();
+      soon(callback);
       return false;
     });
   }

@@ -138,7 +138,7 @@ export class IpcClient {
       this.close(error as Error);
       throw this.#reason;
     } finally {
-      clearTimeout(timer);
+      timer.cancel();
     }
   }
 

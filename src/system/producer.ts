@@ -108,8 +108,8 @@ export class Producer {
 
   async close(): Promise<void> {
     this.#isClosed = true;
-    clearTimeout(this.#retry);
-    clearInterval(this.#ticker);
+    this.#retry?.cancel();
+    this.#ticker?.cancel();
     await settlesWithin(PATIENCE_MS, this.flush());
     this.#endpoint.client?.close();
     this.#disconnect();

@@ -123,7 +123,7 @@ export class OtlpInterceptor implements BuiltInInterceptor {
   }
 
   #seal(): void {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timer = undefined;
     for (const { batcher } of this.#signals) batcher.seal();
   }

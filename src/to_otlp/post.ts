@@ -71,7 +71,7 @@ export async function post(
     const problem = messageOf((error as Error).cause ?? error);
     return { rejected: count, problem, retry: { afterMs: undefined } };
   } finally {
-    clearTimeout(timer);
+    timer.cancel();
   }
 }
 

@@ -1,5 +1,5 @@
 import { builtin } from "../platform/builtin.ts";
-import { afterInBackground, settlesWithin, type Timer } from "../platform/timers.ts";
+import { afterInBackground, elapsedMs, settlesWithin, type Timer } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
 import { recycle, streamIfLarge } from "./bodies.ts";
 import { type Outcome, post } from "./post.ts";
@@ -49,13 +49,13 @@ export class Sender {
 
   /** Whether batches wait for this thread, and not for the backend. */
   get isCatchingUp(): boolean {
-    const now = performance.now();
+    const now = elapsedMs();
     return this.#queue.length > 0 && this.#failures === 0 && now - this.#addedAt < MAX_PAUSE_MS &&
       now - Math.max(this.#addedAt, this.#answeredAt) < PROMPT_MS;
   }
 
   add(body: Uint8Array<ArrayBuffer>, count: number): void {
-    this.#addedAt = performance.now();
+    this.#addedAt = elapsedMs();
     if (this.destination.gzip) {
       const zipped = new Uint8Array(builtin("node:zlib").gzipSync(body, { level: 1 }));
       recycle(body);
@@ -68,7 +68,7 @@ export class Sender {
       );
     }
     this.queuedBytes += body.length;
-    this.#queue.push({ body, count, queuedAt: performance.now() });
+    this.#queue.push({ body, count, queuedAt: elapsedMs() });
     this.#pump();
   }
 
@@ -82,7 +82,7 @@ export class Sender {
 
   /** Sends what it can within the time, and counts the rest as dropped. */
   async close(timeoutMs: number): Promise<void> {
-    this.#deadline = performance.now() + timeoutMs;
+    this.#deadline = elapsedMs() + timeoutMs;
     this.#failures = Math.min(1, this.#failures);
     if (this.#pause !== undefined) this.#wait(0);
     if (await settlesWithin(timeoutMs, this.drainedTo(0))) return;
@@ -100,7 +100,7 @@ export class Sender {
       const body = this.#streams ? streamIfLarge(batch.body) : batch.body;
       post(this.destination, body, batch.count, this.#abort.signal).then((outcome) => {
         this.#underWay--;
-        this.#answeredAt = performance.now();
+        this.#answeredAt = elapsedMs();
         if (body !== batch.body && outcome.mayNeedLength) this.#retryWithLength(batch);
         else this.#settle(batch, outcome);
         this.#pump();
@@ -116,12 +116,12 @@ export class Sender {
   #settle(batch: Batch, { rejected, retry, problem }: Outcome): void {
     this.#lastProblem = problem;
     const isTooLate = this.#abort.signal.aborted ||
-      performance.now() - batch.queuedAt > MAX_RETRY_MS;
+      elapsedMs() - batch.queuedAt > MAX_RETRY_MS;
     if (retry && !isTooLate) {
       this.#queue.unshift(batch);
       const backoffMs = Math.min(LAST_BACKOFF_MS, FIRST_BACKOFF_MS * 2 ** this.#failures++);
       const askedMs = Math.min(MAX_RETRY_MS, retry.afterMs ?? 0);
-      this.#quietUntil = Math.max(this.#quietUntil, performance.now() + askedMs);
+      this.#quietUntil = Math.max(this.#quietUntil, elapsedMs() + askedMs);
       return this.#wait(askedMs > 0 ? 0 : backoffMs * (0.8 + 0.4 * Math.random()));
     }
     if (!retry) this.#failures = 0;
@@ -134,17 +134,17 @@ export class Sender {
   }
 
   #wait(delayMs: number): void {
-    const until = Math.max(this.#quietUntil, performance.now() + delayMs);
+    const until = Math.max(this.#quietUntil, elapsedMs() + delayMs);
     if (until >= this.#deadline) return this.#giveUp();
-    clearTimeout(this.#pause);
-    this.#pause = afterInBackground(Math.ceil(until - performance.now()), () => {
+    this.#pause?.cancel();
+    this.#pause = afterInBackground(Math.ceil(until - elapsedMs()), () => {
       this.#pause = undefined;
       this.#pump();
     });
   }
 
   #giveUp(): void {
-    clearTimeout(this.#pause);
+    this.#pause?.cancel();
     for (const batch of this.#queue.splice(0)) {
       this.#drop(batch.count, this.#lastProblem ?? "the session stopped first");
       this.#release(batch);

@@ -136,7 +136,7 @@ export class SdkInterceptor implements BuiltInInterceptor {
   }
 
   #send(): Promise<void> | undefined {
-    clearTimeout(this.#timer);
+    this.#timer?.cancel();
     this.#timer = undefined;
     if (this.#batches.length > 0) this.#sending ??= this.#sendAll();
     return this.#sending;
@@ -174,7 +174,7 @@ export class SdkInterceptor implements BuiltInInterceptor {
           () => finish({ code: 1, error: "an export timed out" }),
         );
         await done.promise;
-        clearTimeout(timer);
+        timer.cancel();
       }
       if (this.#processors.length > 0 && (this.#sinceFlush += spans.length) >= BATCH_SPANS) {
         await this.#flushSinks();

@@ -14,9 +14,10 @@ import {
 const CATCH_SERVICE = `
   const threads = process.getBuiltinModule("node:worker_threads");
   let service;
-  threads.Worker = class extends threads.Worker { constructor(...args) { super(...args); service = this; } };`;
+  const { postMessage } = threads.Worker.prototype;
+  threads.Worker.prototype.postMessage = function (...args) { service = this; postMessage.apply(this, args); };`;
 
-/** Blocks the service, by making it write to a pipe that is not read until `unblock()`. */
+/** Makes the service hold the writers back, by giving it a pipe that is not read until `unblock()`. */
 const BLOCKED_SERVICE = `
   new Deno.Command("mkfifo", { args: ["pipe"] }).outputSync();
   const opening = Deno.open("pipe"), session = await startTracing({ file: "pipe", whenFull }), pipe = await opening;
@@ -40,6 +41,8 @@ for (const whenFull of ["drop", "stall-then-drop"]) {
           app.end({ j: i });
         }
       };
+      // The service keeps some megabytes for the pipe before it makes anyone wait.
+      for (let i = 0; i < 70; i++, emitted++) app.instant("Ballast", { text: "x".repeat(100000) });
       app.begin("Ends in the gap");
       const gate = Promise.withResolvers(), span = app.span("Span", () => gate.promise);
       burst(120000);

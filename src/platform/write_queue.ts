@@ -1,0 +1,116 @@
+/**
+ * Writes to files, pipes and terminals, any of which can block for ever.
+ *
+ * The service's Worker hears signals and serves every session, so it leaves each write to Deno's
+ * pool of threads. On the app's thread the event loop may never turn again, so there each write is
+ * made at once. Code for both is a generator, which yields where it has to wait.
+ *
+ * @module
+ */
+
+import { elapsedMs } from "./timers.ts";
+
+/** Work that is made of {@linkcode call}s. */
+export type Steps<T = void> = Generator<Promise<unknown>, T, unknown>;
+
+/** What a file and the standard streams have in common. */
+export interface Destination {
+  write(bytes: Uint8Array): Promise<number>;
+  writeSync(bytes: Uint8Array): number;
+}
+
+/** With this much waiting, a destination asks the writers of the trace to wait for it. */
+const CONGESTED_BYTES = 8 << 20;
+/** With this much waiting, a destination that is stuck gets no more. */
+const MAX_WAITING_BYTES = 64 << 20;
+/** A destination that has taken nothing for this long is stuck. */
+const STUCK_MS = 1000;
+/** Writers that wait hold up every session, so with several, a destination may idle only this long. */
+const SHARED_PATIENCE_MS = 100;
+
+let mayBlock = true;
+let patienceMs = Infinity;
+const busyQueues = new Set<WriteQueue>();
+
+/** From now on, no write blocks this thread. */
+export function neverBlock(): void {
+  mayBlock = false;
+}
+
+/** Tells the queues of this thread how many sessions share the memory that they may hold up. */
+export function setSessionCount(count: number): void {
+  patienceMs = count > 1 ? SHARED_PATIENCE_MS : Infinity;
+}
+
+/** Whether some destination of this thread has more to take, and is taking it. */
+export function isStillWriting(): boolean {
+  return busyQueues.values().some((queue) => queue.idleMs < STUCK_MS);
+}
+
+/** Makes a call in whichever of its two forms this thread uses. */
+export function* call<T>(blocking: () => T, waiting: () => Promise<T>): Steps<T> {
+  return mayBlock ? blocking() : (yield waiting()) as T;
+}
+
+/** The work that waits for one destination, in order. */
+export class WriteQueue {
+  /** The owner counts here what it has accepted and not yet written. */
+  waitingBytes = 0;
+  #last: Promise<unknown> = Promise.resolve();
+  #jobs = 0;
+  #progressAt = 0;
+
+  /** How long the destination has been busy with its present call. */
+  get idleMs(): number {
+    return this.#jobs > 0 ? elapsedMs() - this.#progressAt : 0;
+  }
+
+  /** Whether the writers of the trace should wait for it. */
+  get isCatchingUp(): boolean {
+    return this.waitingBytes > CONGESTED_BYTES && this.idleMs < patienceMs;
+  }
+
+  /** Whether more would only fill the memory. */
+  get isOverrun(): boolean {
+    return this.waitingBytes > MAX_WAITING_BYTES && this.idleMs > STUCK_MS;
+  }
+
+  /** Resolves when all the work that was added so far has ended. */
+  async settled(): Promise<void> {
+    await this.#last;
+  }
+
+  /** Runs `steps` after the earlier work. On a thread that may block, that is before this returns. */
+  add<T>(steps: Steps<T>): Promise<T> {
+    if (mayBlock) return Promise.try(() => steps.next().value as T);
+    if (this.#jobs++ === 0) this.#progressAt = elapsedMs();
+    busyQueues.add(this);
+    const result = this.#last.then(() => this.#run(steps));
+    this.#last = result.catch(() => {});
+    return result;
+  }
+
+  async #run<T>(steps: Steps<T>): Promise<T> {
+    try {
+      let step = steps.next();
+      while (!step.done) {
+        const [outcome] = await Promise.allSettled([step.value]);
+        this.#progressAt = elapsedMs();
+        step = outcome.status === "fulfilled"
+          ? steps.next(outcome.value)
+          : steps.throw(outcome.reason);
+      }
+      return step.value;
+    } finally {
+      if (--this.#jobs === 0) busyQueues.delete(this);
+    }
+  }
+}
+
+/** Writes all of `bytes`, in calls of at most `pieceBytes`. */
+export function* writeAll(to: Destination, bytes: Uint8Array, pieceBytes = Infinity): Steps {
+  for (let at = 0; at < bytes.length;) {
+    const piece = bytes.subarray(at, at + pieceBytes);
+    at += yield* call(() => to.writeSync(piece), () => to.write(piece));
+  }
+}

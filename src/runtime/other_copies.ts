@@ -1,0 +1,35 @@
+/**
+ * Recognises other copies of Subito on this thread. The first release leaves no mark for that, so it
+ * is known by the text of its functions, which will never change.
+ *
+ * @module
+ */
+
+/** The name of the service's Worker, in every version. */
+export const SERVICE_WORKER_NAME = "subito-service";
+
+const OBSERVER = Symbol.for("subito.observer");
+
+/** Marks a listener that never handles the error which it is told of. */
+export function markAsObserver(listener: object): void {
+  Object.defineProperty(listener, OBSERVER, { value: true });
+}
+
+/** Whether a listener for errors is that of some copy of Subito. */
+export function isObserver(listener: object): boolean {
+  return OBSERVER in listener ||
+    sourceOf(listener).includes("laterListeners(event.type, onUncaught).length");
+}
+
+/** Calls `react` if a service of the first release runs, now or later. */
+export function onFirstRelease(react: () => void): void {
+  if (sourceOf(Deno.addSignalListener).includes("includes(signal)) standBack()")) return react();
+  // Later versions start their Workers in a way that sends no such event.
+  globalThis.process.on("worker", (worker: object) => {
+    if ((worker as { threadName?: string }).threadName === SERVICE_WORKER_NAME) react();
+  });
+}
+
+function sourceOf(value: object): string {
+  return typeof value === "function" ? Function.prototype.toString.call(value) : "";
+}

@@ -1,0 +1,148 @@
+import { sizeThatFits } from "../format/framing.ts";
+import { concat } from "../platform/bytes.ts";
+import { granted } from "../platform/permissions.ts";
+import { messageOf } from "../platform/text.ts";
+import { warn } from "../platform/warn.ts";
+import { call, type Steps, writeAll, WriteQueue } from "../platform/write_queue.ts";
+
+/** A pipe takes its bytes in pieces, so that a slow reader can be told from one that is stuck. */
+const PIPE_PIECE_BYTES = 64 << 10;
+
+/**
+ * Takes the packets of a trace file to the disk, in order. The file ends in a whole packet after
+ * every write, failed ones included.
+ */
+export class FileWriter {
+  readonly queue: WriteQueue = new WriteQueue();
+  /** Rejects if the file cannot be written. It leaves what the file holds. */
+  readonly opened: Promise<void>;
+  /** Why it takes nothing more. */
+  failure: Error | undefined;
+  /** A pipe or a device is not. Known once the file is open. */
+  isRegular = false;
+  readonly #path: string;
+  #file: Deno.FsFile | undefined;
+  /** The bytes on disk that stay. */
+  #size = 0;
+  /** Whether others follow them: a tail, or what the file held before. */
+  #hasRest = true;
+  #isBroken = false;
+  /** What the next write takes. */
+  #next: { parts: Uint8Array[]; tail: readonly Uint8Array[] } | undefined;
+
+  constructor(path: string) {
+    this.#path = path;
+    this.opened = this.queue.add(this.#open());
+  }
+
+  /** Adds `packets`, and replaces the tail. Nobody may change those bytes afterwards. */
+  write(packets: Uint8Array, tail: readonly Uint8Array[]): void {
+    this.queue.waitingBytes += packets.length;
+    if (this.#next) {
+      this.#next.parts.push(packets);
+      this.#next.tail = tail;
+      return;
+    }
+    this.#next = { parts: [packets], tail };
+    this.queue.add(this.#writeNext());
+  }
+
+  /** The file as it stands after the writes so far. */
+  read(): Promise<Uint8Array> {
+    const path = this.#path;
+    return this.queue.add(call(() => Deno.readFileSync(path), () => Deno.readFile(path)));
+  }
+
+  close(): Promise<void> {
+    return this.queue.add(this.#close());
+  }
+
+  /** Records the first reason for which the trace is not whole. */
+  fail(cause: unknown): void {
+    if (this.failure) return;
+    this.failure = this.#errorFor(cause);
+    warn(this.failure.message);
+  }
+
+  *#open(): Steps {
+    const path = this.#path, options = { write: true, create: true };
+    try {
+      if (!granted({ name: "write", path })) throw new Error("run with --allow-write for it");
+      const file = yield* call(() => Deno.openSync(path, options), () => Deno.open(path, options));
+      if (!tryLock(file, path)) {
+        file.close();
+        throw new Error("another session is writing it");
+      }
+      this.#file = file;
+    } catch (cause) {
+      this.#isBroken = true;
+      throw this.#errorFor(cause);
+    }
+    try {
+      // Asking for its kind would need read permission, but only a regular file can be truncated.
+      yield* this.#truncate(this.#file.seekSync(0, Deno.SeekMode.End));
+      this.isRegular = true;
+    } catch {
+      this.#hasRest = false;
+    }
+  }
+
+  *#writeNext(): Steps {
+    const { parts, tail } = this.#next!;
+    this.#next = undefined;
+    const size = parts.reduce((sum, { length }) => sum + length, 0);
+    // The file lacks its tail from the cut to the end of this write, so one call writes both.
+    const all = [...parts.splice(0), ...tail], output = all.length === 1 ? all[0] : concat(all);
+    all.length = 0;
+    try {
+      if (!this.#isBroken) yield* this.#replaceRest(output, size);
+    } catch (cause) {
+      this.#isBroken = true;
+      this.fail(cause);
+    }
+    this.queue.waitingBytes -= size;
+  }
+
+  /** The first `size` bytes of `output` stay, and the others are the tail. */
+  *#replaceRest(output: Uint8Array, size: number): Steps {
+    const file = this.#file!;
+    // Writing over the tail instead could leave the rest of it behind, as garbage.
+    if (this.#hasRest) yield* this.#truncate(this.#size);
+    this.#hasRest = output.length > size;
+    try {
+      yield* writeAll(file, output, this.isRegular ? Infinity : PIPE_PIECE_BYTES);
+    } catch (cause) {
+      if (!this.isRegular) throw cause;
+      const written = file.seekSync(0, Deno.SeekMode.End) - this.#size;
+      const kept = sizeThatFits(output.subarray(0, size), written);
+      yield* this.#truncate(this.#size + kept);
+      // The trace is whole without its tail, and the next write reports a fault that lasts.
+      if (kept < size) throw cause;
+    }
+    this.#size += size;
+  }
+
+  *#truncate(size: number): Steps {
+    const file = this.#file!;
+    yield* call(() => file.truncateSync(size), () => file.truncate(size));
+    file.seekSync(size, Deno.SeekMode.Start);
+  }
+
+  // deno-lint-ignore require-yield
+  *#close(): Steps {
+    this.#file?.close();
+  }
+
+  #errorFor(cause: unknown): Error {
+    return new Error(`Cannot write the trace to ${this.#path}: ${messageOf(cause)}`, { cause });
+  }
+}
+
+/** Devices are for all to share, and on Windows a lock would keep readers out too. */
+function tryLock(file: Deno.FsFile, path: string): boolean {
+  try {
+    return path.startsWith("/dev/") || Deno.build.os === "windows" || file.tryLockSync(true);
+  } catch {
+    return true;
+  }
+}
