@@ -1,6 +1,7 @@
 import { API_REGISTRY, findForeignManager } from "../context/context.ts";
 import { api } from "../from_otel/api.ts";
 import { SubitoTracerProvider } from "../from_otel/provider.ts";
+import { soon } from "../platform/timers.ts";
 import { type Undo, undoAll } from "./patch.ts";
 
 type Registry = Record<string, unknown>;
@@ -58,7 +59,7 @@ export function instrumentLibraries(): Undo {
       const giveWay = (): void => {
         isOurs = false;
         provider.hasYielded ||= part === "trace";
-        queueMicrotask(findForeignManager);
+        soon(findForeignManager);
       };
       Object.defineProperty(registry, part, {
         configurable: true,

@@ -30,6 +30,26 @@ export function mayHaveSignalListeners(): boolean {
   return resources === undefined || Object.values(resources).includes("signal");
 }
 
+/**
+ * Whether this thread seems to wait for nothing that could wake it. It may be wrong either way, and
+ * if it cannot tell, the answer is no.
+ */
+export function seemsToWaitForNothing(): boolean {
+  const resources = internals()?.core?.resources?.();
+  return resources !== undefined &&
+    !Object.values(resources).some((name) => /^http$|listener|^child$/i.test(name)) &&
+    !globalThis.process.getActiveResourcesInfo().includes("Timeout");
+}
+
+/** Makes a listener on the global scope run before those that were added earlier, if it can. */
+export function moveListenerFirst(type: string, callback: unknown): void {
+  for (const key of Object.getOwnPropertySymbols(globalThis)) {
+    const list = Object.getOwnPropertyDescriptor(globalThis, key)?.value?.listeners?.[type];
+    const at = Array.isArray(list) ? list.findIndex((entry) => entry?.callback === callback) : -1;
+    if (at > 0) list.unshift(...list.splice(at, 1));
+  }
+}
+
 /** A timer of the kind that Deno uses itself, which fake timers and sanitizers do not see. */
 export function systemTimer(
   task: () => void,

@@ -110,7 +110,7 @@ export interface ServedSession {
    *   is waited for, and nothing else for longer than this.
    */
   stop(withinMs?: number): Promise<TraceResult>;
-  /** Does at once what its next tick would do. */
-  checkpoint?(): Promise<void>;
+  /** Does at once what its next tick would do. With a timeout, it flushes its interceptors too. */
+  checkpoint?(timeoutMs?: number): Promise<void>;
   onTrigger?(name: string): void;
 }

@@ -80,10 +80,15 @@ export class Service {
     }
   }
 
-  /** Brings the files up to date, because the process may be about to end without notice. */
-  async checkpoint(): Promise<void> {
-    const sessions = [...this.#sessions.values()].map((session) => session.checkpoint?.());
-    await settlesWithin(CHECKPOINT_TIMEOUT_MS, Promise.all(sessions));
+  /**
+   * Brings the files up to date, because the process may be about to end without notice.
+   *
+   * @param sends Whether the interceptors here must pass on what they hold, too.
+   */
+  async checkpoint(sends: boolean): Promise<void> {
+    const timeoutMs = sends ? EXIT_TIMEOUT_MS : undefined;
+    const sessions = [...this.#sessions.values()].map((session) => session.checkpoint?.(timeoutMs));
+    await settlesWithin(timeoutMs ?? CHECKPOINT_TIMEOUT_MS, Promise.all(sessions));
   }
 
   /** Saves all that there is, because the process may be about to end. */

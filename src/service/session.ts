@@ -124,10 +124,11 @@ export class Session implements ServedSession, TargetOwner {
     return this.#recording.written("regular");
   }
 
-  async checkpoint(): Promise<void> {
+  async checkpoint(timeoutMs?: number): Promise<void> {
     if (this.#result || !this.outlivesProcess) return;
     if (!this.#host.endpoint.congested) this.#drain("due");
     this.#recording.tick();
+    if (timeoutMs) await Promise.all(this.#outlets.map((outlet) => outlet.flush(timeoutMs)));
     await this.#recording.written("regular");
   }
 

@@ -12,6 +12,8 @@ import { FATAL_SIGNALS } from "../runtime/signal_listeners.ts";
  * it alone before it raises. Every version must use the same name.
  */
 const UNSAVED_LOCK = "subito-unsaved";
+/** A service whose app has signal listeners shares this one, for the copies on other threads. */
+const APP_LISTENS_LOCK = "subito-app-listens";
 /** How long after a signal the other copies are waited for. They give the network 2 s. */
 const OTHER_COPIES_MS = 3000;
 /**
@@ -25,12 +27,22 @@ const SURVIVAL_MS = 1000;
 
 interface LockManager {
   request(name: string, options: { mode: string }, hold: () => unknown): Promise<unknown>;
+  query(): Promise<{ held: { name: string }[] }>;
 }
 
-function requestLock(mode: "shared" | "exclusive", hold: () => unknown): Promise<unknown> {
-  const { locks } = navigator as { locks?: LockManager };
-  return Promise.try(() => locks?.request(UNSAVED_LOCK, { mode }, hold)).catch(() => {});
+const lockManager = (): LockManager | undefined => (navigator as { locks?: LockManager }).locks;
+
+function requestLock(name: string, mode: string, hold: () => unknown): Promise<unknown> {
+  return Promise.try(() => lockManager()?.request(name, { mode }, hold)).catch(() => {});
 }
+
+async function isHeld(lock: string): Promise<boolean> {
+  const locks = await Promise.try(() => lockManager()?.query()).catch(() => {});
+  return locks?.held.some(({ name }) => name === lock) ?? false;
+}
+
+/** Saves the traces, and with "exit" also ends the sessions. */
+type Save = (method: "save" | "exit") => Promise<unknown>;
 
 /**
  * Saves the traces when SIGINT or SIGTERM would end the process, and then lets the signal do so.
@@ -41,14 +53,15 @@ export class SignalGuard {
   dying: Promise<void> | undefined;
   readonly #control: ControlBlock;
   readonly #isWatched: boolean | undefined;
-  readonly #save: () => Promise<unknown>;
+  readonly #save: Save;
   readonly #listeners = new Map<Deno.Signal, () => void>();
   #isWanted = false;
+  #announcement: Promise<unknown> | undefined;
   #unlock: (() => void) | undefined;
   #onSecondSignal: (() => void) | undefined;
   #onUnload: (() => void) | undefined;
 
-  constructor(control: ControlBlock, isWatched: boolean | undefined, save: () => Promise<unknown>) {
+  constructor(control: ControlBlock, isWatched: boolean | undefined, save: Save) {
     this.#control = control;
     this.#isWatched = isWatched;
     this.#save = save;
@@ -58,7 +71,10 @@ export class SignalGuard {
   update(isWanted: boolean): void {
     this.#isWanted = isWanted;
     if (this.dying) return;
-    const listens = isWanted && !this.#isSet(APP_HANDLES_SIGNALS);
+    const appListens = this.#isSet(APP_HANDLES_SIGNALS), listens = isWanted && !appListens;
+    if (appListens) {
+      this.#announcement ??= requestLock(APP_LISTENS_LOCK, "shared", () => new Promise(() => {}));
+    }
     this.#listen(listens);
     this.#lock(listens);
   }
@@ -91,7 +107,7 @@ export class SignalGuard {
     if (holds && !this.#unlock) {
       const { promise, resolve } = Promise.withResolvers<void>();
       this.#unlock = resolve;
-      requestLock("shared", () => promise);
+      requestLock(UNSAVED_LOCK, "shared", () => promise);
     } else if (!holds) {
       this.#unlock?.();
       this.#unlock = undefined;
@@ -104,9 +120,9 @@ export class SignalGuard {
       return this.#onSecondSignal?.();
     }
     if (this.#isSet(APP_HANDLES_SIGNALS)) return this.update(this.#isWanted);
-    // Saving calls `update`, which must find this set.
-    this.dying = Promise.resolve().then(() => this.#die(signal)).finally(() => {
+    this.dying = this.#die(signal).finally(() => {
       this.dying = undefined;
+      this.update(this.#isWanted);
     });
   }
 
@@ -120,16 +136,24 @@ export class SignalGuard {
     const firstReleaseSaved = this.#isSet(HAS_FIRST_RELEASE)
       ? new Promise<void>((resolve) => this.#onSecondSignal = resolve)
       : this.#listen(false);
-    await this.#save();
+    if (await isHeld(APP_LISTENS_LOCK)) return await this.#leaveToApp();
+    await this.#save("exit");
     this.#lock(false);
     await within(
       OTHER_COPIES_MS,
-      Promise.all([firstReleaseSaved, requestLock("exclusive", () => {})]),
+      Promise.all([firstReleaseSaved, requestLock(UNSAVED_LOCK, "exclusive", () => {})]),
     );
     this.#listen(false);
     const mayBeRestart = signal === "SIGTERM" && this.#isWatched === undefined;
     if (mayBeRestart && await within(WATCHER_GRACE_MS, unloaded)) return;
     Deno.kill(Deno.pid, signal);
     await settlesWithin(SURVIVAL_MS, new Promise(() => {}));
+    await this.#leaveToApp();
+  }
+
+  /** The app decides how it ends, maybe on a thread that this service hears nothing of. */
+  async #leaveToApp(): Promise<void> {
+    Atomics.store(this.#control.words, APP_HANDLES_SIGNALS, 1);
+    await this.#save("save");
   }
 }

@@ -68,7 +68,11 @@ export function serve(): void {
     port!.postMessage(new Set([message]) satisfies Envelope, transfer);
     bell.ring();
   };
-  const signals = new SignalGuard(control, isWatched, () => service.exit().then(awaitWarnings));
+  const signals = new SignalGuard(
+    control,
+    isWatched,
+    (method) => service[method]().then(awaitWarnings),
+  );
   const service: Service = new Service(
     control,
     "worker",

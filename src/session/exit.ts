@@ -9,6 +9,7 @@
  */
 
 import { builtin } from "../platform/builtin.ts";
+import { moveListenerFirst, seemsToWaitForNothing } from "../platform/deno_internals.ts";
 import type { Timer } from "../platform/timers.ts";
 import { isObserver, markAsObserver } from "../runtime/other_copies.ts";
 import { startCheckpoints } from "./checkpoints.ts";
@@ -18,6 +19,8 @@ import type { Host } from "./host.ts";
 export interface Saveable {
   /** Whether saving takes turns of this thread's event loop. */
   readonly needsEventLoop: boolean;
+  /** Whether it has interceptors that run in the service. */
+  readonly sendsFromService?: boolean;
   flush(): Promise<void>;
   /** Does what can be done at once, before and after the service has finished. */
   beforeExit?(): void;
@@ -26,7 +29,7 @@ export interface Saveable {
 
 /** These stand in for Deno's types, which clash with Node's where an app has both. */
 type Listener = ((event: Event) => void) | { handleEvent(event: Event): void };
-type Change = (type: string, listener: (event: Event) => void, capture?: boolean) => void;
+type Change = (type: string, listener: (event: Event) => void) => void;
 
 const saveables = new Map<Saveable, Host>();
 let hasFlushed = false;
@@ -38,7 +41,9 @@ markAsObserver(onUncaught);
 export function saveAtExit(saveable: Saveable, host: Host): () => void {
   if (saveables.size === 0) {
     forEachListener(addEventListener);
-    checkpoints = startCheckpoints(() => Promise.all(hosts().map((it) => it.call("checkpoint"))));
+    // It may make the event come twice, and only the listeners after it can be spared one.
+    moveListenerFirst("beforeunload", onLastTask);
+    checkpoints = startCheckpoints(checkpoint);
   }
   saveables.set(saveable, host);
   hasFlushed = false;
@@ -50,12 +55,18 @@ export function saveAtExit(saveable: Saveable, host: Host): () => void {
   };
 }
 
+/** Sending early spoils an exporter's batches, so that is only for an app that may have stalled. */
+function checkpoint(): Promise<unknown> {
+  const sends = saveables.keys().some((it) => it.sendsFromService) && seemsToWaitForNothing();
+  return Promise.all(hosts().map((host) => host.call("checkpoint", sends)));
+}
+
 function hosts(): Host[] {
   return [...new Set(saveables.values())];
 }
 
 function forEachListener(change: Change): void {
-  change("beforeunload", onLastTask, true);
+  change("beforeunload", onLastTask);
   change("unload", onUnload);
   change("error", onUncaught);
   change("unhandledrejection", onUncaught);

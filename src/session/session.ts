@@ -71,6 +71,10 @@ export class SessionClient implements TracingSession, Listener, Saveable {
     return this.#local.runners.some((runner) => runner) || this.#local.onSnapshot !== undefined;
   }
 
+  get sendsFromService(): boolean {
+    return this.#local.runners.includes(undefined);
+  }
+
   async flush(): Promise<void> {
     if (this.#result) return;
     await this.#settle();

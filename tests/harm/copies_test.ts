@@ -62,6 +62,24 @@ const CASES = {
   ],
 };
 
+Deno.test("a Worker's own session does not make the app's signal listener run twice", async () => {
+  using folder = tempFolder();
+  await using child = startProgram(
+    folder,
+    `Deno.addSignalListener("SIGTERM", () => { console.log("handled"); setTimeout(() => Deno.exit(7), 1000); });
+    await startTracing(); ${inWorker(quick(PROJECT))} console.log("ready");`,
+  );
+  await child.printed("ready");
+  child.kill("SIGTERM");
+  assert.deepEqual(await child.done, {
+    code: 7,
+    signal: null,
+    stdout: "ready\nhandled\n",
+    stderr: "",
+  });
+  assert.deepEqual((await openHealthy(folder.file("t.pftrace"))).names(), ["Quick"]);
+});
+
 for (const [other, [prepare, sourceOf]] of Object.entries(CASES)) {
   Deno.test(`SIGTERM ends the app only when its own sessions and those of ${other} are saved`, {
     ignore: prepare === unpackFirstRelease && !hasHistory,

@@ -61,6 +61,25 @@ for (const [what, [start, redirection]] of Object.entries(STUCK)) {
   });
 }
 
+for (const [ending, code] of [["", 0], ["Deno.exit(3);", 3], ["throw 1;", 1]]) {
+  Deno.test(`an app whose console view is stuck still ends with ${code}`, async () => {
+    using folder = tempFolder();
+    using _ = await stuckPipe(folder);
+    folder.write(
+      "app.js",
+      program(`${STUCK["the console"][0]}
+      for (let i = 0; i < 20000; i++) category("app").scope("Work", () => {});
+      await sleep(300); ${ending}`),
+    );
+    await using child = spawn("sh", [
+      "-c",
+      'exec "$0" run -A --no-config app.js > pipe',
+      Deno.execPath(),
+    ], { cwd: folder.path });
+    assert.equal((await child.done).code, code);
+  });
+}
+
 Deno.test("a second signal ends the app while the first still waits for a slow pipe", async () => {
   using folder = tempFolder();
   using pipe = await stuckPipe(folder);

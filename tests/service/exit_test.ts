@@ -57,6 +57,23 @@ for (const [how, ending] of Object.entries(ENDINGS)) {
   });
 }
 
+Deno.test("an app whose top-level await never resolves has its events in the file and at the backend", async () => {
+  using folder = tempFolder();
+  await using receiver = startReceiver();
+  const { code, stderr } = await runProgram(
+    folder,
+    `${tracing(receiver.url)} await new Promise(() => {});`,
+  );
+  assert.match(stderr, /Top-level await promise never resolved/);
+  const trace = await openHealthy(folder.file("t.pftrace"));
+  assert.deepEqual([code, trace.count("Open"), trace.count("Work"), receiver.spans.length], [
+    1,
+    1,
+    1000,
+    1000,
+  ]);
+});
+
 Deno.test("what the app's own unload listener traces is in the file", async () => {
   using folder = tempFolder();
   await runProgram(

@@ -132,6 +132,23 @@ Deno.test("when the service dies, trace points go on, stop() gives the cause, an
   assert.deepEqual((await openHealthy(folder.file("second.pftrace"))).names(), ["Again"]);
 });
 
+Deno.test("when the service throws, stop() gives the cause, and tracing can start again", async () => {
+  using folder = tempFolder();
+  const module = folder.write(
+    "bomb.js",
+    `export const create = () => ({ event() { setTimeout(() => { throw new Error("boom"); }); } });`,
+  );
+  const [message, host] = await resultOf(
+    folder,
+    `import { TRAITS } from "@/src/interceptor/interceptor.ts";
+    const session = await startTracing({ interceptors: [{ event() {}, [TRAITS]: { recipe: { module: "file://${module}" } } }] });
+    category("app").instant("Event");
+    const message = await session.stopped().catch((error) => error.message);
+    console.log(JSON.stringify([message, (await (await startTracing()).stop()).stats.host]));`,
+  );
+  assert.deepEqual([message, host], ["The tracing service has died: boom", "worker"]);
+});
+
 Deno.test("when the file cannot grow, stop() gives the cause, the file opens, and interceptors get everything", async () => {
   using folder = tempFolder();
   const script = folder.write(
