@@ -2,6 +2,7 @@
 interface Builtins {
   "node:async_hooks": typeof import("node:async_hooks");
   "node:events": typeof import("node:events");
+  "node:fs/promises": typeof import("node:fs/promises");
   "node:module": typeof import("node:module");
   "node:stream": typeof import("node:stream");
   "node:timers": typeof import("node:timers");

@@ -1,17 +1,20 @@
 /**
- * Writes to files, pipes and terminals, any of which can block for ever.
+ * Writes to pipes, terminals and files, of which all but those on a local disk can block for ever.
  *
- * The service's Worker hears signals and serves every session, so it leaves each write to Deno's
+ * The service's Worker hears signals and serves every session, so it leaves such writes to Deno's
  * pool of threads. On the app's thread the event loop may never turn again, so there each write is
- * made at once. Code for both is a generator, which yields where it has to wait.
+ * made at once. Code for both is a generator, which yields each call in both forms.
  *
  * @module
  */
 
 import { elapsedMs } from "./timers.ts";
 
+/** A call, in the form that blocks and the form that does not. */
+type Call = readonly [blocking: () => unknown, waiting: () => Promise<unknown>];
+
 /** Work that is made of {@linkcode call}s. */
-export type Steps<T = void> = Generator<Promise<unknown>, T, unknown>;
+export type Steps<T = void> = Generator<Call, T, unknown>;
 
 /** What a file and the standard streams have in common. */
 export interface Destination {
@@ -32,7 +35,7 @@ let mayBlock = true;
 let patienceMs = Infinity;
 const busyQueues = new Set<WriteQueue>();
 
-/** From now on, no write blocks this thread. */
+/** Queues that are made from now on do not block this thread. */
 export function neverBlock(): void {
   mayBlock = false;
 }
@@ -47,15 +50,17 @@ export function isStillWriting(): boolean {
   return busyQueues.values().some((queue) => queue.idleMs < STUCK_MS);
 }
 
-/** Makes a call in whichever of its two forms this thread uses. */
+/** Makes a call in whichever of its two forms the queue uses. */
 export function* call<T>(blocking: () => T, waiting: () => Promise<T>): Steps<T> {
-  return mayBlock ? blocking() : (yield waiting()) as T;
+  return (yield [blocking, waiting]) as T;
 }
 
 /** The work that waits for one destination, in order. */
 export class WriteQueue {
   /** The owner counts here what it has accepted and not yet written. */
   waitingBytes = 0;
+  /** The owner may set this for a destination that always answers. */
+  mayBlock: boolean = mayBlock;
   #last: Promise<unknown> = Promise.resolve();
   #jobs = 0;
   #progressAt = 0;
@@ -80,9 +85,9 @@ export class WriteQueue {
     await this.#last;
   }
 
-  /** Runs `steps` after the earlier work. On a thread that may block, that is before this returns. */
+  /** Runs `steps` after the earlier work. If it may block, that is before this returns. */
   add<T>(steps: Steps<T>): Promise<T> {
-    if (mayBlock) return Promise.try(() => steps.next().value as T);
+    if (this.mayBlock && this.#jobs === 0) return Promise.try(runAtOnce<T>, steps);
     if (this.#jobs++ === 0) this.#progressAt = elapsedMs();
     busyQueues.add(this);
     const result = this.#last.then(() => this.#run(steps));
@@ -94,7 +99,7 @@ export class WriteQueue {
     try {
       let step = steps.next();
       while (!step.done) {
-        const [outcome] = await Promise.allSettled([step.value]);
+        const [outcome] = await Promise.allSettled([Promise.try(step.value[1])]);
         this.#progressAt = elapsedMs();
         step = outcome.status === "fulfilled"
           ? steps.next(outcome.value)
@@ -105,6 +110,21 @@ export class WriteQueue {
       if (--this.#jobs === 0) busyQueues.delete(this);
     }
   }
+}
+
+function runAtOnce<T>(steps: Steps<T>): T {
+  let step = steps.next();
+  while (!step.done) {
+    let result: unknown;
+    try {
+      result = step.value[0]();
+    } catch (error) {
+      step = steps.throw(error);
+      continue;
+    }
+    step = steps.next(result);
+  }
+  return step.value;
 }
 
 /** Writes all of `bytes`, in calls of at most `pieceBytes`. */

@@ -1,5 +1,6 @@
 import { sizeThatFits } from "../format/framing.ts";
 import { concat } from "../platform/bytes.ts";
+import { isOnRemoteDisk } from "../platform/file_system.ts";
 import { granted } from "../platform/permissions.ts";
 import { messageOf } from "../platform/text.ts";
 import { warn } from "../platform/warn.ts";
@@ -85,6 +86,10 @@ export class FileWriter {
     } catch {
       this.#hasRest = false;
     }
+    // A write that is left to another thread starts only at the next turn of the event loop, which
+    // under load is late enough for a SIGKILL to cost much more. A local disk needs no such care.
+    const isLocal = this.isRegular && !(yield* call(() => false, () => isOnRemoteDisk(path)));
+    if (isLocal) this.queue.mayBlock = true;
   }
 
   *#writeNext(): Steps {

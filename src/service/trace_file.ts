@@ -7,8 +7,6 @@ import { FileWriter } from "./file_writer.ts";
 
 /** Packets wait for the write period, unless this much is waiting. */
 const STAGING_BYTES = 256 << 10;
-/** A write leaves the file without its tail for a moment, so a file with one is written less often. */
-const STAGING_BYTES_WITH_TAIL = 2 << 20;
 
 export interface TraceFileOptions {
   readonly compress: boolean;
@@ -117,9 +115,8 @@ export class TraceFile implements Revisable {
       return;
     }
     this.#staging.raw(framed);
-    const least = this.#tailBytes > 0 ? STAGING_BYTES_WITH_TAIL : STAGING_BYTES;
     // Each write repeats the tail, which must not be most of what is written.
-    if (this.#staging.at >= Math.max(least, this.#tailBytes)) this.flush();
+    if (this.#staging.at >= Math.max(STAGING_BYTES, this.#tailBytes)) this.flush();
   }
 
   /** As much of the staged packets as fits, as they go into the file. */
@@ -133,7 +130,7 @@ export class TraceFile implements Revisable {
       this.refused += countEvents(packets.subarray(size));
     }
     this.size += size;
-    const taken = output.slice(0, size), isLarge = packets.length > 2 * STAGING_BYTES_WITH_TAIL;
+    const taken = output.slice(0, size), isLarge = packets.length > 4 * STAGING_BYTES;
     this.#staging = isLarge ? new HeapWriter() : this.#staging.clear();
     return taken;
   }
