@@ -6,7 +6,8 @@ import { warn } from "../platform/warn.ts";
 import type { CategoryFilter } from "../session/options.ts";
 import { startTracing } from "../session/start.ts";
 import { connectSystemTracing } from "../session/system.ts";
-import { ALL_PARTS, instrument } from "./instrument.ts";
+import { FileClaim } from "./claim_file.ts";
+import { ALL_PARTS, install } from "./parts.ts";
 import { create as quietConsole } from "./quiet_console.ts";
 
 /** The console view shows these only if SUBITO_CATEGORIES names them. */
@@ -52,6 +53,19 @@ export async function startFromEnvironment(): Promise<void> {
   // In a backend, each tick of a timer would be a trace of its own.
   const list = readEnv("SUBITO_CATEGORIES") ?? (exports ? "-timers" : "");
   const categories = filterOf(list);
+  const records = file !== undefined || configPath !== undefined || isOn(output) || exports;
+  const joinsSystem = isOn(readEnv("SUBITO_SYSTEM"));
+  if (!records && !joinsSystem) return;
+
+  // A part that is turned off by name is not even installed.
+  const isRefused = (part: string): boolean =>
+    !categories.enabled!.includes(part) &&
+    categories.disabled.some((glob) => glob !== "*" && matchesGlob(glob, part));
+  const parts = ALL_PARTS.filter((part) => !isRefused(part));
+  // Where the app imports this module, its next imports run during the first `await`. Libraries
+  // take their tracers then, so the provider must be there before it.
+  if (parts.includes("otel")) install(["otel"]);
+
   const interceptors: Interceptor[] = [];
   if (isOn(output)) {
     const hidden = SAMPLED.filter((part) => !categories.enabled!.includes(part));
@@ -59,18 +73,21 @@ export async function startFromEnvironment(): Promise<void> {
   }
   if (exports) interceptors.push((await import("../../interceptors/otlp.ts")).otlpInterceptor());
 
-  const records = file !== undefined || configPath !== undefined || interceptors.length > 0;
-  if (configPath !== undefined) {
-    await startTracing({ file, interceptors, config: readConfig(configPath) });
-  } else if (records) {
-    await startTracing({ file, interceptors, categories, bufferKb: file ? undefined : 0 });
+  const claim = file === undefined ? undefined : new FileClaim(file);
+  const start = async (file?: string): Promise<unknown> =>
+    await startTracing(
+      configPath === undefined
+        ? { file, interceptors, categories, bufferKb: file ? undefined : 0 }
+        : { file, interceptors, config: readConfig(claim?.resolve(configPath) ?? configPath) },
+    );
+  try {
+    if (records) await (claim ? claim.open(start) : start());
+  } catch (error) {
+    // A guest has only inherited the variables, so it runs whether or not it can obey them.
+    if (!claim?.isGuest) throw error;
+    warn(`process ${Deno.pid} writes no trace: ${messageOf(error)}`);
+    if (interceptors.length > 0) await start().catch(() => {});
   }
-  const joinsSystem = isOn(readEnv("SUBITO_SYSTEM"));
   if (joinsSystem) await connectSystemTracing();
-  if (!records && !joinsSystem) return;
-  // A part that is turned off by name is not even installed.
-  const isRefused = (part: string): boolean =>
-    !categories.enabled!.includes(part) &&
-    categories.disabled.some((glob) => glob !== "*" && matchesGlob(glob, part));
-  await instrument(ALL_PARTS.filter((part) => !isRefused(part)));
+  install(parts);
 }

@@ -1,57 +1,100 @@
+/**
+ * Records the spans that libraries make through OpenTelemetry's API, unless the app has an SDK.
+ *
+ * Deno adds whatever npm package is imported to the project's lockfile and node_modules. All copies
+ * of the API find their provider in one global registry, so this writes to that and imports none.
+ *
+ * @module
+ */
+
 import { API_REGISTRY, findForeignManager } from "../context/context.ts";
-import { api } from "../from_otel/api.ts";
-import { SubitoTracerProvider } from "../from_otel/provider.ts";
+import { SAMPLE_ALL } from "../context/sampler.ts";
+import { SubitoContextManager } from "../from_otel/context_manager.ts";
+import { W3CPropagator } from "../from_otel/propagator.ts";
+import type { Tracer, TracerProvider } from "../from_otel/shapes.ts";
+import { SubitoTracer } from "../from_otel/tracer.ts";
+import { Tracers } from "../from_otel/tracers.ts";
 import { soon } from "../platform/timers.ts";
+import { callersVersion } from "./api_version.ts";
 import { type Undo, undoAll } from "./patch.ts";
 
-type Registry = Record<string, unknown>;
+/** The `trace` export of a copy of the API. */
+export interface TraceApi {
+  setGlobalTracerProvider(provider: TracerProvider): boolean;
+  disable(): void;
+}
+
+interface Registry {
+  trace?: TracerProvider;
+  context?: unknown;
+  propagation?: unknown;
+}
+
+/** A copy of the API reads a registry that is at least as new as itself. */
+const NEWER_THAN_ALL = "1.999.0";
+const SILENT = new SubitoTracer(undefined, undefined, SAMPLE_ALL);
 
 const globals = globalThis as Record<symbol, Registry | undefined>;
 
 /** Libraries keep their tracers, so these pass on to whichever provider comes after. */
-class YieldingProvider extends SubitoTracerProvider {
+class YieldingProvider extends Tracers {
   hasYielded = false;
 
-  override getTracer(...scope: Parameters<api.TracerProvider["getTracer"]>): api.Tracer {
+  override getTracer(...scope: Parameters<TracerProvider["getTracer"]>): Tracer {
     const own = super.getTracer(...scope);
-    let next: api.Tracer | undefined;
-    const current = (): api.Tracer =>
-      this.hasYielded ? next ??= api.trace.getTracerProvider().getTracer(...scope) : own;
+    let next: Tracer | undefined;
+    const current = (): Tracer => {
+      if (!this.hasYielded) return own;
+      next ??= globals[API_REGISTRY]?.trace?.getTracer(...scope);
+      return next ?? SILENT;
+    };
     return {
       startSpan: (...args) => current().startSpan(...args),
-      startActiveSpan: (...args: unknown[]) =>
-        current().startActiveSpan(...args as [string, never]),
+      startActiveSpan: (...args) => current().startActiveSpan(...args),
     };
+  }
+
+  /** The API registers a proxy, and libraries ask that for the provider behind it. */
+  getDelegate(): TracerProvider {
+    return this;
   }
 }
 
 /**
- * Records the spans that libraries make through OpenTelemetry's API, unless the app has an SDK.
+ * Registers a provider, a context manager and a propagator, which give way to the app's.
  *
- * The API refuses a second provider, and the app may register its own later. So ours gives way. A
- * registration assigns to the registry's global just before it looks whether its place is taken,
- * which nothing else does; that one look finds the place empty. It also insists that the registry
- * has its own version of the API, which may not be ours.
+ * The API refuses a second provider, and the app may register its own later. A registration assigns
+ * to the registry's global just before it looks whether its place is taken, which nothing else does;
+ * that one look finds the place empty. It also insists that the registry has its own version.
+ *
+ * @param api A copy of the API that may have handed out tracers already. Those do not look in the
+ *   registry, and only that copy can connect them.
  */
-export function instrumentLibraries(): Undo {
+export function instrumentLibraries(api?: TraceApi): Undo {
   const before = { ...globals[API_REGISTRY] };
   if (before.trace) return () => {};
   const provider = new YieldingProvider();
-  provider.register();
+  api?.setGlobalTracerProvider(provider);
   // A copy, since the API freezes the version in its own.
-  const registry = { ...globals[API_REGISTRY] };
-  let isRegistering = false, newest = registry.version as string, theirs = newest;
+  const registry: Registry = { ...globals[API_REGISTRY] };
+  registry.trace ??= provider;
+  registry.context ??= new SubitoContextManager();
+  registry.propagation ??= new W3CPropagator();
+  /** The version of the copy that is registering, while one is. */
+  let registering: string | undefined;
+  const onRegistration = (): void => {
+    registering = callersVersion(onRegistration);
+  };
   Object.defineProperty(globalThis, API_REGISTRY, {
     configurable: true,
-    get: () => (isRegistering = false, registry),
-    set(): void {
-      isRegistering = true;
-      theirs = callersVersion() ?? newest;
-      if (theirs.localeCompare(newest, "en", { numeric: true }) > 0) newest = theirs;
+    get(): Registry {
+      registering = undefined;
+      return registry;
     },
+    set: onRegistration,
   });
-  // A copy of the API uses a registry that is at least as new as itself.
-  Object.defineProperty(registry, "version", { get: () => isRegistering ? theirs : newest });
+  Object.defineProperty(registry, "version", { get: () => registering ?? NEWER_THAN_ALL });
+  findForeignManager();
   return undoAll(
     (["trace", "context", "propagation"] as const).filter((part) => !before[part]).map((part) => {
       const ours = registry[part];
@@ -63,23 +106,18 @@ export function instrumentLibraries(): Undo {
       };
       Object.defineProperty(registry, part, {
         configurable: true,
-        get: () => isRegistering ? undefined : ours,
+        get: () => registering === undefined ? ours : undefined,
         set(value: unknown): void {
           Object.defineProperty(registry, part, { value, writable: true, configurable: true });
           giveWay();
         },
       });
       return () => {
-        if (!isOurs || globals[API_REGISTRY]![part] !== ours) return;
+        if (!isOurs || globals[API_REGISTRY]?.[part] !== ours) return;
         giveWay();
-        if (part === "trace") api.trace.disable();
-        else delete registry[part];
+        if (part === "trace") api?.disable();
+        delete registry[part];
       };
     }),
   );
-}
-
-/** The version of the API that is calling. Only its path tells, in Deno's cache or node_modules. */
-function callersVersion(): string | undefined {
-  return /@opentelemetry[/+]api[/@](\d+\.\d+\.\d+[\w.-]*)/.exec(new Error().stack ?? "")?.[1];
 }

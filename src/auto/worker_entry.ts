@@ -7,7 +7,7 @@
 import { builtin } from "../platform/builtin.ts";
 import { joinTracing } from "../runtime/runtime.ts";
 import { HeldMessages } from "./held_messages.ts";
-import { instrument, type Part } from "./instrument.ts";
+import { install, type Part } from "./parts.ts";
 import { type Welcome, WELCOME_KEY } from "./workers.ts";
 
 /** The app's module. */
@@ -17,9 +17,9 @@ interface Entry {
   load(): Promise<unknown>;
 }
 
-async function join({ handle, parts }: Welcome, { name }: Entry): Promise<void> {
+function join({ handle, parts }: Welcome, { name }: Entry): void {
   joinTracing(handle, { name });
-  await instrument(parts as Part[]);
+  install(parts as Part[]);
 }
 
 /** Runs the app's module with `import.meta.main` true, as it is without the wrapper. */
@@ -39,7 +39,7 @@ async function loadAsMain(entry: Entry): Promise<void> {
 
 export async function runNodeWorker(entry: Entry): Promise<void> {
   const messages = new HeldMessages(), { url } = entry;
-  await join(builtin("node:worker_threads").getEnvironmentData(WELCOME_KEY) as Welcome, entry);
+  join(builtin("node:worker_threads").getEnvironmentData(WELCOME_KEY) as Welcome, entry);
   globalThis.process.argv[1] = url.startsWith("file:")
     ? builtin("node:url").fileURLToPath(url)
     : url;
@@ -49,7 +49,7 @@ export async function runNodeWorker(entry: Entry): Promise<void> {
 /** A Web Worker's welcome is its first message. */
 export async function runWebWorker(entry: Entry): Promise<void> {
   const messages = new HeldMessages();
-  await join(await messages.takeFirst() as Welcome, entry);
+  join(await messages.takeFirst() as Welcome, entry);
   moveLocation(new URL(entry.url));
   await messages.releaseTo(() => loadAsMain(entry));
 }

@@ -5,7 +5,6 @@
  * @module
  */
 
-import type { WorkerOptions as NodeWorkerOptions } from "node:worker_threads";
 import { builtin } from "../platform/builtin.ts";
 import { inlineModule, ownModule, workerMayLoad } from "../platform/own_modules.ts";
 import { type TracingHandle, tracingHandle } from "../runtime/runtime.ts";
@@ -51,7 +50,7 @@ export function instrumentWorkers(parts: readonly string[]): Undo {
       }),
     patch(threads, "Worker", (Original) =>
       class extends Original {
-        constructor(file: string | URL, options?: NodeWorkerOptions) {
+        constructor(file: string | URL, options?: ConstructorParameters<typeof Original>[1]) {
           const isPath = typeof file === "string" && /^(\.{0,2}[\\/]|[A-Za-z]:)/.test(file);
           const joins = isOn && !options?.eval && options?.name !== SERVICE_WORKER_NAME &&
             (isPath || file instanceof URL);

@@ -29,47 +29,52 @@ export const merge: Command = {
     if (invocation.operands.length === 0 || path === undefined) {
       throw new UsageError("give the traces, and -o FILE");
     }
-    const traces = [];
-    for (const name of invocation.operands) {
-      const source = await sourceOf(name), offset = await source(wallOffsetOf);
-      if (offset === undefined) {
-        say(`warning: ${name} has no wall clock, so its times stay as they are`);
-      }
-      traces.push({ name, source, offset });
-    }
-    // The clock that started first sets the timeline, so that no time becomes negative.
-    traces.sort((a, b) => Number((a.offset ?? 2n ** 64n) - (b.offset ?? 2n ** 64n)));
-
-    using output = new Output(path);
-    const namespace = new Namespace();
-    for (const [index, { name, source, offset }] of traces.entries()) {
-      const distance = offset === undefined ? 0n : offset - traces[0].offset!;
-      const transplant = new Transplant(namespace, index, distance < SAME_CLOCK_NS ? 0n : distance);
-      let builder = new PacketBuilder();
-      const { stats } = await source((input) =>
-        readTrace(input, {
-          onPacket(packet, sequenceId): void {
-            const start = builder.size;
-            try {
-              transplant.add(packet, sequenceId, builder);
-            } catch (error) {
-              ignoreMalformed(error, builder.cutTo(start));
-            }
-          },
-          onProgress(): void {
-            output.write(builder.finish());
-            builder = new PacketBuilder();
-          },
-        })
-      );
-      warnIfTruncated(stats, name);
-      if (transplant.hasUnmovedTimes) {
-        say(`warning: the ftrace events of ${name} keep their own times`);
-      }
-    }
-    output.commit();
+    await mergeTraces(invocation.operands, path);
   },
 };
+
+/** Writes the named traces to `path` as one. It may be one of them. */
+export async function mergeTraces(names: readonly string[], path: string): Promise<void> {
+  const traces = [];
+  for (const name of names) {
+    const source = await sourceOf(name), offset = await source(wallOffsetOf);
+    if (offset === undefined) {
+      say(`warning: ${name} has no wall clock, so its times stay as they are`);
+    }
+    traces.push({ name, source, offset });
+  }
+  // The clock that started first sets the timeline, so that no time becomes negative.
+  traces.sort((a, b) => Number((a.offset ?? 2n ** 64n) - (b.offset ?? 2n ** 64n)));
+
+  using output = new Output(path);
+  const namespace = new Namespace();
+  for (const [index, { name, source, offset }] of traces.entries()) {
+    const distance = offset === undefined ? 0n : offset - traces[0].offset!;
+    const transplant = new Transplant(namespace, index, distance < SAME_CLOCK_NS ? 0n : distance);
+    let builder = new PacketBuilder();
+    const { stats } = await source((input) =>
+      readTrace(input, {
+        onPacket(packet, sequenceId): void {
+          const start = builder.size;
+          try {
+            transplant.add(packet, sequenceId, builder);
+          } catch (error) {
+            ignoreMalformed(error, builder.cutTo(start));
+          }
+        },
+        onProgress(): void {
+          output.write(builder.finish());
+          builder = new PacketBuilder();
+        },
+      })
+    );
+    warnIfTruncated(stats, name);
+    if (transplant.hasUnmovedTimes) {
+      say(`warning: the ftrace events of ${name} keep their own times`);
+    }
+  }
+  output.commit();
+}
 
 async function sourceOf(name: string): Promise<Source> {
   if (name !== "-") return (read) => withInput(name, read);

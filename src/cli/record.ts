@@ -1,9 +1,12 @@
+import { currentFolder, RUN_VARIABLE, type RunNote } from "../auto/run.ts";
+import { isBeingWritten, listSideFiles } from "../auto/side_files.ts";
 import { painter, showsColors } from "../console/format.ts";
 import { withoutUndefined } from "../context/environment.ts";
 import { ownModule, permissionToLoad } from "../platform/own_modules.ts";
 import { pathOfUrl } from "../platform/paths.ts";
 import { messageOf } from "../platform/text.ts";
 import { type Command, UsageError } from "./command.ts";
+import { gather } from "./gather.ts";
 import { withInput } from "./input.ts";
 import { reasonOf, say, sayText } from "./output.ts";
 import { summarize, type TrackSummary } from "./statistics.ts";
@@ -60,7 +63,13 @@ export const record: Command = {
       throw new UsageError("--categories does not go with --config, which names its own");
     }
     await checkExists(operands[scriptAt]);
+    // The script would take the other session for one of its own run, and write beside it.
+    if (isBeingWritten(file)) {
+      throw new Error(`Cannot write the trace to ${file}: another session is writing it`);
+    }
+    const note: RunNote = { setting: file.trim(), folder: currentFolder() };
     const env = {
+      [RUN_VARIABLE]: JSON.stringify(note),
       SUBITO_TRACE: file,
       SUBITO_CONFIG: config,
       SUBITO_CATEGORIES: invocation.text("categories"),
@@ -68,7 +77,7 @@ export const record: Command = {
     };
     const changedAt = (): Promise<number | undefined> =>
       Deno.stat(file).then(({ mtime }) => mtime?.getTime(), () => undefined);
-    const before = await changedAt();
+    const before = await changedAt(), earlier = listSideFiles(file);
     const permissions = permissionsFor(operands.slice(0, scriptAt), file, config);
     const status = await runScript([
       "run",
@@ -78,10 +87,11 @@ export const record: Command = {
       ...operands,
     ], withoutUndefined(env) as Record<string, string>);
 
-    if (!invocation.flag("quiet") && before !== await changedAt()) {
-      // Nothing that goes wrong here may change the script's exit code.
-      await showSummary(file).catch((error) => say(messageOf(error))).catch(() => {});
-    }
+    // Nothing that goes wrong here may change the script's exit code.
+    const attempt = (work: Promise<void>): Promise<void> =>
+      work.catch((error) => say(messageOf(error))).catch(() => {});
+    await attempt(gather(file, earlier));
+    if (!invocation.flag("quiet") && before !== await changedAt()) await attempt(showSummary(file));
     // Whoever started us should see the script's own end. A crash is not worth a second core dump.
     if (status.signal && [...FORWARDED, "SIGKILL"].includes(status.signal)) {
       Deno.kill(Deno.pid, status.signal);

@@ -20,7 +20,7 @@ export interface Context {
 
 interface ContextManager {
   active(): Context;
-  with<T>(context: Context, work: () => T): T;
+  with<A, T>(context: Context, work: (argument: A) => T, self?: undefined, argument?: A): T;
 }
 
 /** The keys that every copy of OpenTelemetry's API uses. */
@@ -76,6 +76,17 @@ export function ownContext(): Context {
 /** Runs `work` with `context` in Subito's storage. */
 export function runInContext<A, T>(context: Context, work: (argument: A) => T, argument: A): T {
   return storage.run(context, work, argument);
+}
+
+/** Runs `work` with `context` in whichever manager is registered. */
+export function runInActiveManager<A, T>(
+  context: Context,
+  work: (argument: A) => T,
+  argument: A,
+): T {
+  return foreign === undefined
+    ? storage.run(context, work, argument)
+    : foreign.with(context, work, undefined, argument);
 }
 
 /** The context of whichever manager is registered. */

@@ -6,11 +6,10 @@ import {
   SPAN_KEY,
 } from "../context/context.ts";
 import { activeSlice } from "../track_event/recorder.ts";
-import type { api } from "./api.ts";
 import { bindEmitter, bindFunction } from "./bind.ts";
 
 /** OpenTelemetry's `ContextManager` over Subito's async-local storage. */
-export class SubitoContextManager implements api.ContextManager {
+export class SubitoContextManager {
   readonly [OWN_MANAGER] = true;
 
   /** The active context, in which an open synchronous slice counts as the span. */

@@ -1,19 +1,20 @@
-import { isUntraced, SPAN_KEY, spanIn } from "../context/context.ts";
+import { type Context, isUntraced, SPAN_KEY, spanIn } from "../context/context.ts";
 import { refOf } from "../context/span_ref.ts";
 import { fromCarrier } from "../context/w3c.ts";
 import { depart } from "../span/handoff.ts";
-import { api } from "./api.ts";
+import { Baggage, BAGGAGE_KEY, type BaggageEntry } from "./baggage.ts";
+import type { TextMapGetter, TextMapSetter } from "./shapes.ts";
 
 const MAX_BAGGAGE_MEMBERS = 180;
 const MAX_BAGGAGE_CHARS = 8192;
 
 /** W3C Trace Context and W3C Baggage, which are OpenTelemetry's default propagators. */
-export class W3CPropagator implements api.TextMapPropagator {
+export class W3CPropagator {
   fields(): string[] {
     return ["traceparent", "tracestate", "baggage"];
   }
 
-  inject(context: api.Context, carrier: unknown, setter: api.TextMapSetter): void {
+  inject(context: Context, carrier: unknown, setter: TextMapSetter): void {
     if (isUntraced(context)) return;
     const span = refOf(spanIn(context));
     const headers = { ...span && depart(span), baggage: baggageHeader(context) };
@@ -22,7 +23,7 @@ export class W3CPropagator implements api.TextMapPropagator {
     }
   }
 
-  extract(context: api.Context, carrier: unknown, getter: api.TextMapGetter): api.Context {
+  extract(context: Context, carrier: unknown, getter: TextMapGetter): Context {
     const all = (name: string): string | undefined => {
       const value = getter.get(carrier, name);
       return Array.isArray(value) ? value.join(",") : value;
@@ -33,9 +34,9 @@ export class W3CPropagator implements api.TextMapPropagator {
   }
 }
 
-function baggageHeader(context: api.Context): string {
-  const entries =
-    api.propagation.getBaggage(context)?.getAllEntries().slice(0, MAX_BAGGAGE_MEMBERS) ?? [];
+function baggageHeader(context: Context): string {
+  const baggage = context.getValue(BAGGAGE_KEY) as Baggage | undefined;
+  const entries = baggage?.getAllEntries().slice(0, MAX_BAGGAGE_MEMBERS) ?? [];
   const encode = (text: string): string => encodeURIComponent(String(text).toWellFormed());
   let header = "";
   for (const [key, { value, metadata }] of entries) {
@@ -46,12 +47,12 @@ function baggageHeader(context: api.Context): string {
   return header;
 }
 
-function withBaggage(context: api.Context, header: string): api.Context {
+function withBaggage(context: Context, header: string): Context {
   const entries = header.slice(0, MAX_BAGGAGE_CHARS).split(",", MAX_BAGGAGE_MEMBERS).flatMap(
-    (member) => {
+    (member): [string, BaggageEntry][] => {
       const [, key, value, properties] = /^([^=;]+)=([^;]*)(?:;(.+))?$/.exec(member.trim()) ?? [];
       try {
-        const metadata = properties ? api.baggageEntryMetadataFromString(properties) : undefined;
+        const metadata = properties ? { toString: () => properties } : undefined;
         return key
           ? [[decodeURIComponent(key.trim()), {
             value: decodeURIComponent(value.trim()),
@@ -63,9 +64,5 @@ function withBaggage(context: api.Context, header: string): api.Context {
       }
     },
   );
-  if (entries.length === 0) return context;
-  return api.propagation.setBaggage(
-    context,
-    api.propagation.createBaggage(Object.fromEntries(entries)),
-  );
+  return entries.length === 0 ? context : context.setValue(BAGGAGE_KEY, new Baggage(entries));
 }

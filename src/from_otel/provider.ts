@@ -1,25 +1,13 @@
 import { findForeignManager } from "../context/context.ts";
-import {
-  DEFAULT_LIMITS,
-  envLimits,
-  envSampling,
-  isSdkDisabled,
-  type Sampling,
-  type SpanLimits,
-  withoutUndefined,
-} from "../context/environment.ts";
+import { DEFAULT_LIMITS, type Sampling, type SpanLimits } from "../context/environment.ts";
 import type { Sampler } from "../context/sampler.ts";
-import { SpanInfoFlag } from "../generated/subito.ts";
 import { denoTraces } from "../platform/deno_internals.ts";
-import { BoundedMap } from "../platform/bounded_map.ts";
-import { SpanSource } from "../span/source.ts";
 import { registerSampler } from "../track_event/sessions.ts";
 import { checkOptions, OBJECT, type Rule } from "../platform/options.ts";
-import { tracePoints } from "../category/category.ts";
 import { api } from "./api.ts";
 import { SubitoContextManager } from "./context_manager.ts";
 import { W3CPropagator } from "./propagator.ts";
-import { SubitoTracer } from "./tracer.ts";
+import { Tracers } from "./tracers.ts";
 
 // OpenTelemetry documents these.
 /** @ignore */
@@ -53,7 +41,6 @@ export interface RegisterOptions {
   propagator?: TextMapPropagator | null;
 }
 
-const MAX_TRACERS = 1024;
 const LIMIT: Rule = ["a number from 0 up", (limit) => typeof limit === "number" && limit >= 0];
 
 /**
@@ -73,11 +60,7 @@ const LIMIT: Rule = ["a number from 0 up", (limit) => typeof limit === "number" 
  */
 export class SubitoTracerProvider implements TracerProvider {
   readonly #sampler: Sampler | Sampling | undefined;
-  readonly #defaultSampler: Sampling = envSampling();
-  /** Apps ask for a tracer on each request, and each new one would be described to the service. */
-  readonly #tracers = new BoundedMap<string, Tracer>(MAX_TRACERS);
-  readonly #limits: Required<SpanLimits>;
-  readonly #isDisabled = isSdkDisabled();
+  readonly #tracers: Tracers;
 
   /**
    * Makes a provider.
@@ -100,29 +83,12 @@ export class SubitoTracerProvider implements TracerProvider {
     const rules = Object.fromEntries(Object.keys(DEFAULT_LIMITS).map((name) => [name, LIMIT]));
     checkOptions(action, spanLimits, rules as Record<keyof SpanLimits, Rule>, "spanLimits.");
     this.#sampler = typeof sampler === "number" ? { ratio: sampler, parentBased: true } : sampler;
-    const limits = { ...DEFAULT_LIMITS, ...envLimits(), ...withoutUndefined(spanLimits) };
-    // As in the SDK, a length limit of 0 is none.
-    this.#limits = {
-      ...limits,
-      attributeValueLengthLimit: limits.attributeValueLengthLimit || Infinity,
-    };
+    this.#tracers = new Tracers(this.#sampler, spanLimits);
   }
 
   /** Returns a tracer, whose spans have `name` as their category and instrumentation scope. */
   getTracer(name: string, version?: string, options?: TracerOptions): Tracer {
-    const schemaUrl = options?.schemaUrl;
-    const key = version || schemaUrl ? `${name}\0${version}\0${schemaUrl}` : name;
-    const known = this.#tracers.get(key);
-    if (known) return known;
-    const text = (value: unknown): string | undefined => value ? String(value) : undefined;
-    const source = this.#isDisabled ? undefined : new SpanSource(
-      tracePoints(name || "unknown"),
-      this.#limits,
-      SpanInfoFlag.OTEL_API,
-      text(version),
-      text(schemaUrl),
-    );
-    return this.#tracers.set(key, new SubitoTracer(source, this.#sampler, this.#defaultSampler));
+    return this.#tracers.getTracer(name, version, options) as Tracer;
   }
 
   /**

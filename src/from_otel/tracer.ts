@@ -3,7 +3,7 @@ import {
   type Context,
   findForeignManager,
   isUntraced,
-  runInContext,
+  runInActiveManager,
   SPAN_KEY,
   spanIn,
 } from "../context/context.ts";
@@ -14,12 +14,12 @@ import { traceTimeOf, unixNanosOf } from "../context/span_time.ts";
 import type { SpanSource } from "../span/source.ts";
 import { Span, type StartExtras } from "../span/span.ts";
 import { currentParent } from "../track_event/recorder.ts";
-import { api } from "./api.ts";
+import type { SpanOptions, Tracer } from "./shapes.ts";
 
-const NO_OPTIONS: api.SpanOptions = {};
+const NO_OPTIONS: SpanOptions = {};
 
 /** A tracer whose spans are written straight into shared memory. Its name is their category. */
-export class SubitoTracer implements api.Tracer {
+export class SubitoTracer implements Tracer {
   readonly #source: SpanSource | undefined;
   readonly #sampler: Sampler | Sampling | undefined;
   readonly #defaultSampler: Sampling;
@@ -38,36 +38,34 @@ export class SubitoTracer implements api.Tracer {
     this.#defaultSampler = defaultSampler;
   }
 
-  startSpan(name: string, options?: api.SpanOptions, context?: Context): api.Span {
+  startSpan(name: string, options?: SpanOptions, context?: Context): SpanRef {
     options ??= NO_OPTIONS;
     findForeignManager();
-    if (isUntraced(context ?? activeContext())) return NO_SPAN as api.Span;
+    if (isUntraced(context ?? activeContext())) return NO_SPAN;
     const source = this.#source,
       isOn = source !== undefined && source.category.currentSlots() !== 0;
     const parent = options.root ? undefined : context ? refOf(spanIn(context)) : currentParent();
-    if (!isOn) return passThrough(parent) as api.Span;
+    if (!isOn) return passThrough(parent);
 
     const span = new Span(source, parent);
     const sampler = this.#sampler ?? samplers.registered ?? this.#defaultSampler;
     const { decision, attributes } = sample(sampler, span, parent, name, options, context);
-    if (decision === DROP) return span as api.Span;
+    if (decision === DROP) return span;
     span.kind = options.kind ?? 0;
     const extras = options.startTime === undefined ? undefined : startingAt(options.startTime);
     span.open(parent, name, options.attributes, extras);
     if (attributes) span.setAttributes(attributes);
     if (options.links) span.addLinks(options.links);
-    return span as api.Span;
+    return span;
   }
 
   startActiveSpan(name: string, second: unknown, third?: unknown, fourth?: unknown): never {
-    const work = (fourth ?? third ?? second) as (span: api.Span) => never;
-    const options = (work === second ? undefined : second) as api.SpanOptions | undefined;
+    const work = (fourth ?? third ?? second) as (span: SpanRef) => never;
+    const options = (work === second ? undefined : second) as SpanOptions | undefined;
     const context = (fourth === undefined ? undefined : third) as Context | undefined;
     const span = this.startSpan(name, options, context);
     const inner = (context ?? activeContext()).setValue(SPAN_KEY, span);
-    return findForeignManager()
-      ? api.context.with(inner, work, undefined, span)
-      : runInContext(inner, work, span);
+    return runInActiveManager(inner, work, span);
   }
 }
 

@@ -1,4 +1,3 @@
-import type { AsyncLocalStorage } from "node:async_hooks";
 import { builtin } from "./builtin.ts";
 import { asyncContextCore } from "./deno_internals.ts";
 
@@ -26,11 +25,11 @@ class Frame {
 export function makeAsyncSlot<Value>(): AsyncSlot<Value> {
   const core = asyncContextCore();
   if (core === undefined) {
-    let storage: AsyncLocalStorage<Value> | undefined;
+    let storage: AsyncSlot<Value> | undefined;
     return {
       getStore: () => storage?.getStore(),
       run: (value, work, argument) =>
-        (storage ??= new (builtin("node:async_hooks").AsyncLocalStorage)<Value>()).run(
+        (storage ??= new (builtin("node:async_hooks").AsyncLocalStorage)() as AsyncSlot<Value>).run(
           value,
           work,
           argument,

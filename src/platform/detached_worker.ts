@@ -1,5 +1,4 @@
-import type { Worker, WorkerOptions } from "node:worker_threads";
-import { builtin } from "./builtin.ts";
+import { builtin, type NodeWorker, type NodeWorkerOptions } from "./builtin.ts";
 
 /**
  * Starts a Worker that this thread does not listen to. It takes messages and can be terminated, but
@@ -10,7 +9,7 @@ import { builtin } from "./builtin.ts";
  * constructor reads `stdin` once more between starting the thread and listening to it, so a throw
  * there leaves the listening out. If that ever changes, the result is an unreferenced Worker.
  */
-export function startDetachedWorker(url: URL, options: WorkerOptions): Worker {
+export function startDetachedWorker(url: URL, options: NodeWorkerOptions): NodeWorker {
   const made: Worker[] = [], interruption = new Error("detached");
   class Detached extends builtin("node:worker_threads").Worker {
     /** A constructor that throws returns nothing, but EventEmitter's has set this before. */

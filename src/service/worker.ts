@@ -4,9 +4,8 @@
  * @module
  */
 
-import type { MessagePort } from "node:worker_threads";
 import { alignClock } from "../clock/clock.ts";
-import { builtin } from "../platform/builtin.ts";
+import { builtin, type NodePort } from "../platform/builtin.ts";
 import { messageOf } from "../platform/text.ts";
 import { TextOutput } from "../platform/text_output.ts";
 import { settlesWithin, signalWord } from "../platform/timers.ts";
@@ -29,7 +28,7 @@ export interface Call {
   /** Whether the caller waits on {@linkcode Bell.BLOCKING_REPLY} instead of for a message. */
   readonly blocks?: boolean;
   /** Where replies and notices go from now on. */
-  readonly port?: MessagePort;
+  readonly port?: NodePort;
 }
 
 export type Message =
@@ -43,7 +42,7 @@ export interface WorkerData {
   readonly handle: ControlHandle;
   readonly bell: SharedArrayBuffer;
   /** Takes one message: why the service cannot start, or "" once it is ready. */
-  readonly greeting: MessagePort;
+  readonly greeting: NodePort;
   readonly isWatched: boolean | undefined;
 }
 
@@ -63,7 +62,7 @@ export function serve(): void {
     if (queue.waitingBytes > 0 && timeoutMs > 0) await settlesWithin(timeoutMs, queue.settled());
   };
 
-  let port: MessagePort | undefined;
+  let port: NodePort | undefined;
   const post = (message: Message, transfer: ArrayBuffer[] = []): void => {
     port!.postMessage(new Set([message]) satisfies Envelope, transfer);
     bell.ring();

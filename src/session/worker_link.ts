@@ -8,8 +8,7 @@
  * @module
  */
 
-import type { MessagePort, Worker } from "node:worker_threads";
-import { builtin } from "../platform/builtin.ts";
+import { builtin, type NodePort, type NodeWorker } from "../platform/builtin.ts";
 import { startDetachedWorker } from "../platform/detached_worker.ts";
 import { inlineModule, ownModule } from "../platform/own_modules.ts";
 import { messageOf } from "../platform/text.ts";
@@ -32,11 +31,11 @@ export interface LinkEvents {
 
 export class WorkerLink {
   readonly kind = "worker";
-  readonly #worker: Worker;
+  readonly #worker: NodeWorker;
   readonly #bell: Bell;
   readonly #events: LinkEvents;
   readonly #replies = new Map<number, PromiseWithResolvers<unknown>>();
-  #port: MessagePort | undefined;
+  #port: NodePort | undefined;
   #nextId = 0;
   #isDead = false;
 
@@ -60,7 +59,7 @@ export class WorkerLink {
     const source = `const { workerData } = process.getBuiltinModule("node:worker_threads");
       await import(${JSON.stringify(ownModule("service/worker"))}).then(({ serve }) => serve())
         .catch((error) => workerData.greeting.postMessage(String(error)));`;
-    let worker: Worker | undefined;
+    let worker: NodeWorker | undefined;
     try {
       worker = startDetachedWorker(inlineModule(source), {
         name: SERVICE_WORKER_NAME,

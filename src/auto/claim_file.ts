@@ -1,0 +1,131 @@
+/**
+ * Decides which file this isolate traces into. A new run replaces the trace of the last one, but
+ * within a run nobody overwrites another's events.
+ *
+ * @module
+ */
+
+import { builtin } from "../platform/builtin.ts";
+import { granted } from "../platform/permissions.ts";
+import { messageOf } from "../platform/text.ts";
+import { currentFolder, isolateName, leaveNote, readNote, startOfRun } from "./run.ts";
+import { createSideFile, isBeingWritten, listSideFiles } from "./side_files.ts";
+
+/** What a session says when it finds its file locked. */
+const LOCKED = "another session is writing it";
+/** A file server's clock may be this far ahead. A later time is a wrong one. */
+const MAX_SKEW_MS = 2000;
+/** No file can be made beside these. */
+const DEVICE = /^\/(dev\/(?!shm\/)|proc\/)/;
+
+/** This isolate's place in the run of one SUBITO_TRACE setting. */
+export class FileClaim {
+  /** Whether another isolate has the file. The setting was then not made for this one. */
+  isGuest: boolean;
+  readonly #setting: string;
+  readonly #folder: string | undefined;
+  readonly #file: string;
+  readonly #isRestart: boolean;
+  /** Puts the file back as it was found. */
+  #undo = (): void => {};
+
+  constructor(setting: string) {
+    const note = readNote(setting);
+    this.#setting = setting;
+    this.#folder = note?.folder;
+    this.#file = this.resolve(setting);
+    this.#isRestart = note?.owner === isolateName();
+    this.isGuest = note?.owner !== undefined && !this.#isRestart;
+  }
+
+  /** What a path in one of the variables meant where the run began. */
+  resolve(path: string): string {
+    const isHere = this.#folder === undefined || this.#folder === currentFolder();
+    return isHere ? path : builtin("node:path").resolve(this.#folder!, path);
+  }
+
+  /** Calls `start` with the file itself if that is free, and otherwise with a side file. */
+  async open(start: (file: string) => Promise<unknown>): Promise<void> {
+    const file = this.#file;
+    if (file === "/dev/null") return void await start(file);
+    if (!this.isGuest) {
+      const since = this.#isRestart ? undefined : startOfRun(this.#setting);
+      const isFree = since === undefined || this.#take(since);
+      // Children are guests even of an isolate that is a guest itself.
+      const owner = isFree ? isolateName() : "another";
+      leaveNote({ setting: this.#setting, folder: this.#folder ?? currentFolder(), owner });
+      if (isFree && await this.#tryToStart(start)) {
+        if (since !== undefined) removeSideFiles(file, since);
+        return;
+      }
+    }
+    this.isGuest = true;
+    if (DEVICE.test(file)) throw new Error(`another process has ${file}`);
+    const side = createSideFile(file);
+    await start(side).catch((error) => {
+      Deno.removeSync(side);
+      throw error;
+    });
+  }
+
+  async #tryToStart(start: (file: string) => Promise<unknown>): Promise<boolean> {
+    try {
+      await start(this.#file);
+      return true;
+    } catch (error) {
+      if (messageOf(error).includes(LOCKED)) return false;
+      this.#undo();
+      throw error;
+    }
+  }
+
+  /**
+   * Takes the file, unless it has changed since the run began. A session needs a while to start,
+   * and another process could come and go in that time, so this marks the file as changed at once.
+   */
+  #take(since: number): boolean {
+    const path = this.#file;
+    const mayLook = granted({ name: "read", path }) && granted({ name: "write", path });
+    if (!mayLook || DEVICE.test(path)) return true;
+    try {
+      const found = statOf(path);
+      if (found && !found.isFile) return true;
+      if (found && hasChanged(found, since)) return false;
+      using file = Deno.openSync(path, { read: true, write: true, createNew: !found });
+      if (found && (!file.tryLockSync(true) || hasChanged(file.statSync(), since))) return false;
+      file.utimeSync(new Date(), new Date());
+      this.#undo = () =>
+        found ? Deno.utimeSync(path, found.atime!, found.mtime!) : Deno.removeSync(path);
+      return true;
+    } catch (error) {
+      // The session meets any other fault too, and reports it.
+      return !(error instanceof Deno.errors.AlreadyExists && statOf(path));
+    }
+  }
+}
+
+function statOf(path: string): Deno.FileInfo | undefined {
+  try {
+    return Deno.statSync(path);
+  } catch {
+    return undefined;
+  }
+}
+
+function hasChanged({ mtime }: Deno.FileInfo, since: number): boolean {
+  const time = mtime?.getTime() ?? 0;
+  return time >= since && time <= Date.now() + MAX_SKEW_MS;
+}
+
+/** The side files of an earlier run are part of the trace that this run replaces. */
+function removeSideFiles(file: string, since: number): void {
+  for (const path of listSideFiles(file)) {
+    const info = granted({ name: "write", path }) ? statOf(path) : undefined;
+    if (!info || hasChanged(info, since) || isBeingWritten(path)) continue;
+    try {
+      Deno.removeSync(path);
+    } catch {
+      // It is gone, or is not this user's to remove.
+    }
+  }
+}

@@ -1,0 +1,71 @@
+import { type TracePoints, tracePoints } from "../category/category.ts";
+import { instrumentConsole } from "./console_output.ts";
+import { instrumentLoopDelay, instrumentMemory, instrumentTimers } from "./event_loop.ts";
+import { instrumentFetch } from "./http_client.ts";
+import { instrumentServe } from "./http_server.ts";
+import { instrumentLibraries, type TraceApi } from "./libraries.ts";
+import type { Undo } from "./patch.ts";
+import { instrumentPerformance } from "./user_timing.ts";
+import { instrumentWorkers } from "./workers.ts";
+
+/** A part of the instrumentation. Each records in the category of the same name. */
+export type Part =
+  | "http.server"
+  | "http.client"
+  | "performance"
+  | "console"
+  | "timers"
+  | "memory"
+  | "event_loop"
+  | "otel"
+  | "workers";
+
+export interface InstallOptions {
+  /** The parts that new Workers get, if not the same. */
+  readonly inWorkers?: readonly Part[];
+  /** OpenTelemetry's API, if the app's modules may have used it already. */
+  readonly api?: TraceApi | undefined;
+}
+
+type Installer = (category: TracePoints, inWorkers: readonly Part[], api?: TraceApi) => Undo;
+
+const PARTS: Record<Part, [description: string, install: Installer]> = {
+  "http.server": ["Requests to Deno.serve", instrumentServe],
+  "http.client": ["Requests made with fetch", instrumentFetch],
+  performance: ["performance.mark and performance.measure", instrumentPerformance],
+  console: ["Console output and console.time", instrumentConsole],
+  timers: ["Callbacks of setTimeout and setInterval", instrumentTimers],
+  memory: ["Resident memory and the heap", instrumentMemory],
+  event_loop: ["How long the event loop was blocked", instrumentLoopDelay],
+  otel: [
+    "Spans made through OpenTelemetry's API, each in the category of its tracer",
+    (_category, _inWorkers, api) => instrumentLibraries(api),
+  ],
+  workers: ["Joins each new Worker", (_, inWorkers) => instrumentWorkers(inWorkers)],
+};
+
+/** The name of every part. */
+export const ALL_PARTS: readonly Part[] = Object.keys(PARTS) as Part[];
+
+const installed = new Set<Part>();
+
+export function isInstalled(part: Part): boolean {
+  return installed.has(part);
+}
+
+/** Turns on those of `parts` that are off. */
+export function install(
+  parts: readonly Part[],
+  { inWorkers = parts, api }: InstallOptions = {},
+): Undo {
+  const added = [...new Set(parts)].filter((part) => !installed.has(part));
+  const undos = added.map((part) => {
+    const [description, installer] = PARTS[part];
+    installed.add(part);
+    return installer(tracePoints(part, { description }), inWorkers, api);
+  });
+  return () => {
+    for (const undo of undos.splice(0)) undo();
+    for (const part of added.splice(0)) installed.delete(part);
+  };
+}

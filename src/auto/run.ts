@@ -1,0 +1,79 @@
+/**
+ * A run is everything that one setting of SUBITO_TRACE reaches: a process, its children, and the
+ * isolates that `deno test` and `deno serve --parallel` make. None of them knows of the others, so
+ * the first leaves a note in the environment, which the rest inherit.
+ *
+ * @module
+ */
+
+import { granted, readEnv } from "../platform/permissions.ts";
+
+export const RUN_VARIABLE = "SUBITO_RUN";
+
+/** What the first isolate of a run tells the others. */
+export interface RunNote {
+  /** The value of SUBITO_TRACE that the note is about. Any other value starts a new run. */
+  readonly setting: string;
+  /** The folder that relative paths start from, since a child may run in another. */
+  readonly folder: string;
+  /** The isolate that has the file itself. `subito record` leaves that to the first to come. */
+  readonly owner?: string;
+}
+
+/** A process's start time and the uptime both count hundredths of a second, rounded down. */
+const TICK_MS = 10;
+/** The places of these in /proc/PID/stat, counted from the field after the name. */
+const PARENT_FIELD = 1, START_FIELD = 19;
+
+/** Names this isolate. One that `--watch` starts again has the same name. */
+export function isolateName(): string {
+  return `${Deno.pid} ${Deno.mainModule}`;
+}
+
+export function currentFolder(): string {
+  try {
+    return Deno.cwd();
+  } catch {
+    // It has been removed, which matters only to a relative path.
+    return ".";
+  }
+}
+
+export function readNote(setting: string): RunNote | undefined {
+  try {
+    const note: RunNote = JSON.parse(readEnv(RUN_VARIABLE) ?? "");
+    return note.setting === setting && typeof note.folder === "string" ? note : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+export function leaveNote(note: RunNote): void {
+  if (!granted({ name: "env", variable: RUN_VARIABLE })) return;
+  Deno.env.set(RUN_VARIABLE, JSON.stringify(note));
+}
+
+/**
+ * When the run began, in milliseconds since 1970. A parent that is not traced, such as a shell
+ * script or `deno task`, leaves no note. Linux shows which ancestors were started with the setting,
+ * and the run began with the oldest of those.
+ */
+export function startOfRun(setting: string): number {
+  let start = performance.timeOrigin;
+  if (Deno.build.os !== "linux" || !granted({ name: "read", path: "/proc" })) return start;
+  try {
+    const boot = Date.now() - parseFloat(Deno.readTextFileSync("/proc/uptime")) * 1000;
+    for (let pid = Deno.pid; pid > 0;) {
+      const variables = Deno.readTextFileSync(`/proc/${pid}/environ`).split("\0");
+      if (!variables.includes(`SUBITO_TRACE=${setting}`)) break;
+      const stat = Deno.readTextFileSync(`/proc/${pid}/stat`);
+      const fields = stat.slice(stat.lastIndexOf(")") + 2).split(" ");
+      // Rounding up keeps the last write of the run before this one out of it.
+      start = Math.min(start, boot + (Number(fields[START_FIELD]) + 2) * TICK_MS);
+      pid = Number(fields[PARENT_FIELD]);
+    }
+  } catch {
+    // The ancestor is another user's, or Deno keeps /proc for programs with every permission.
+  }
+  return start;
+}

@@ -1,0 +1,52 @@
+/**
+ * One isolate of a run writes the file that SUBITO_TRACE names. Each of the others writes a side
+ * file next to it: app.pid4242.pftrace, then app.pid4242-2.pftrace for the same process.
+ *
+ * @module
+ */
+
+import { builtin } from "../platform/builtin.ts";
+import { granted } from "../platform/permissions.ts";
+
+/** Creates an empty side file of `file` that no other isolate has, and returns its path. */
+export function createSideFile(file: string): string {
+  const { dir, name, ext } = builtin("node:path").parse(file);
+  for (let count = 1;; count++) {
+    const base = `${name}.pid${Deno.pid}${count === 1 ? "" : `-${count}`}${ext}`;
+    const path = builtin("node:path").join(dir, base);
+    if (!granted({ name: "write", path })) {
+      throw new Error(`another process has ${file}; run with --allow-write for its folder`);
+    }
+    try {
+      Deno.openSync(path, { write: true, createNew: true }).close();
+      return path;
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AlreadyExists)) throw error;
+    }
+  }
+}
+
+/** The paths of the side files that `file` has, as far as its folder can be read. */
+export function listSideFiles(file: string): string[] {
+  const { join, parse } = builtin("node:path"), { dir, name, ext } = parse(file);
+  const pattern = new RegExp(`^${RegExp.escape(name)}\\.pid\\d+(-\\d+)?${RegExp.escape(ext)}$`);
+  if (!granted({ name: "read", path: dir || "." })) return [];
+  try {
+    return [...Deno.readDirSync(dir || ".")]
+      .filter((entry) => entry.isFile && pattern.test(entry.name))
+      .map((entry) => join(dir, entry.name)).sort();
+  } catch {
+    return [];
+  }
+}
+
+/** A session locks its file for as long as it writes. Opening a pipe would block, so none is. */
+export function isBeingWritten(path: string): boolean {
+  try {
+    if (!Deno.statSync(path).isFile) return false;
+    using file = Deno.openSync(path);
+    return !file.tryLockSync(false);
+  } catch {
+    return false;
+  }
+}

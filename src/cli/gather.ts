@@ -1,0 +1,38 @@
+import { isBeingWritten, listSideFiles } from "../auto/side_files.ts";
+import { mergeTraces } from "./merge.ts";
+import { say } from "./output.ts";
+
+/** A signal that ends the script often ends its children too, and they need a moment to save. */
+const PATIENCE_MS = 2000;
+const POLL_MS = 20;
+
+/**
+ * Merges the side files of a run into `file`, and removes them.
+ *
+ * @param earlier The side files that were there before the run.
+ */
+export async function gather(file: string, earlier: readonly string[]): Promise<void> {
+  const list = (): string[] => listSideFiles(file).filter((path) => !earlier.includes(path));
+  // A child that is still starting has an empty file, and no lock yet.
+  const isUnfinished = (path: string): boolean => isEmpty(path) || isBeingWritten(path);
+  const deadline = performance.now() + PATIENCE_MS;
+  while (list().some(isUnfinished) && performance.now() < deadline) {
+    await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+  }
+  const sides = list(), running = sides.filter(isBeingWritten);
+  const filled = sides.filter((path) => !isEmpty(path));
+  if (filled.length > 0) {
+    // The merged trace takes the place of the file, and a link to that must stay one.
+    const target = await Deno.realPath(file);
+    if (!Deno.statSync(target).isFile) return say(`other processes wrote ${filled.join(", ")}`);
+    await mergeTraces(isEmpty(target) ? filled : [target, ...filled], target);
+  }
+  for (const path of sides) {
+    if (running.includes(path)) say(`a process is still running; its trace goes on in ${path}`);
+    else await Deno.remove(path);
+  }
+}
+
+function isEmpty(path: string): boolean {
+  return Deno.statSync(path).size === 0;
+}
