@@ -4,7 +4,7 @@ import { truncate } from "../track_event/arg_list.ts";
 import type { TracePoints } from "../category/category.ts";
 import { currentParent } from "../track_event/recorder.ts";
 import { startSpan } from "../span/run_span.ts";
-import { patch, type Undo, undoAll } from "./patch.ts";
+import { patch, quietly, type Undo, undoAll } from "./patch.ts";
 
 const LEVELS = ["log", "info", "warn", "error", "debug"] as const;
 const MAX_MESSAGE_CHARS = 4096;
@@ -20,7 +20,7 @@ export function instrumentConsole(category: TracePoints): Undo {
       isInside = true;
       try {
         original(...args);
-        if (category.enabled) record(args);
+        if (category.enabled) quietly(() => record(args));
       } finally {
         isInside = false;
       }

@@ -13,21 +13,27 @@ export function instrumentTimers(category: TracePoints): Undo {
   return undoAll(
     (["setTimeout", "setInterval"] as const).map((name) =>
       patch(globalThis, name, (original) =>
-        ((callback: unknown, ...rest: unknown[]) => {
-          const wrapped = typeof callback !== "function"
-            ? callback
-            : function (this: unknown, ...args: unknown[]): void {
-              const delayMs = rest[0] ?? 0;
-              category.scope(
-                name,
-                () => callback.apply(this, args),
-                callback.name ? { delayMs, callback: callback.name } : { delayMs },
-              );
+        function (this: unknown, ...args: unknown[]): unknown {
+          const [callback, delay] = args;
+          if (typeof callback === "function") {
+            args[0] = function (this: unknown, ...given: unknown[]): unknown {
+              const run = (): unknown => Reflect.apply(callback, this, given);
+              return category.scope(name, run, timerArgs(callback, delay));
             };
-          return Reflect.apply(original, globalThis, [wrapped, ...rest]);
-        }) as never)
+          }
+          return Reflect.apply(original, this, args);
+        } as never)
     ),
   );
+}
+
+function timerArgs(callback: { name: string }, delay: unknown): object {
+  const delayMs = delay ?? 0;
+  try {
+    return callback.name ? { delayMs, callback: callback.name } : { delayMs };
+  } catch {
+    return { delayMs };
+  }
 }
 
 /** Records the process's resident memory and this thread's heap. */

@@ -7,6 +7,7 @@
 import { StatusCode } from "../generated/otlp.ts";
 import { messageOf } from "../platform/text.ts";
 import type { Span } from "../span/span.ts";
+import { quietly } from "./patch.ts";
 import { originOf, type Target } from "./request_target.ts";
 
 export const SERVER = 1, CLIENT = 2;
@@ -73,10 +74,11 @@ export function noteError(span: Span, error: unknown): void {
       /\?(\S*[^\s)'",.:])/g,
       (_, query) => `?${redactQuery(query)}`,
     );
-  const { name = "Error", stack = "" } = error instanceof Error ? error : {};
+  const { name = "Error", stack = "" } =
+    quietly(() => error instanceof Error ? { name: error.name, stack: error.stack } : {}) ?? {};
   span.set("error.type", name).fail({
     name,
     message: redact(messageOf(error)),
-    stack: redact(String(stack)),
+    stack: redact(messageOf(stack)),
   });
 }

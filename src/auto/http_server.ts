@@ -6,24 +6,34 @@ import type { TracePoints } from "../category/category.ts";
 import { recording } from "../track_event/sessions.ts";
 import { adopted, startSpan } from "../span/run_span.ts";
 import { noteError, noteStatus, SERVER, serverAttributes, spanNameOf } from "./http_conventions.ts";
-import { patch, type Undo } from "./patch.ts";
+import { patch, quietly, type Undo } from "./patch.ts";
 import { targetOf } from "./request_target.ts";
 
 type Handler = (request: Request, info: Deno.ServeHandlerInfo) => Response | Promise<Response>;
 
+const { then } = Promise.prototype;
 const SWITCHING_PROTOCOLS = 101;
 
 /** Records each request to `Deno.serve`, from its arrival to the last byte of its response. */
 export function instrumentServe(category: TracePoints): Undo {
+  // Deno reads a handler's length, and so refuses one whose length throws.
+  const isHandler = (value: unknown): boolean =>
+    typeof value === "function" && quietly(() => value.length) !== undefined;
   const wrap = (handler: unknown): unknown =>
-    typeof handler === "function" ? traceHandler(category, handler as Handler) : handler;
+    isHandler(handler) ? traceHandler(category, handler as Handler) : handler;
   return patch(Deno, "serve", (serve) =>
     ((...args: unknown[]) => {
-      const options = args[0] as { handler?: unknown } | undefined;
-      if (typeof options?.handler === "function") {
-        args[0] = Object.create(options, { handler: { value: wrap(options.handler) } });
-      }
-      return Reflect.apply(serve, Deno, args.map(wrap));
+      const [first, second] = args;
+      if (typeof first === "object" && first !== null) {
+        // The options may have getters that need their own object as `this`.
+        args[0] = new Proxy({}, {
+          get: (_, key) =>
+            key === "handler" ? wrap(Reflect.get(first, key)) : Reflect.get(first, key),
+          has: (_, key) => key in first,
+        });
+      } else if (args.length > 0) args[0] = wrap(first);
+      if (args.length > 1) args[1] = wrap(second);
+      return Reflect.apply(serve, Deno, args);
     }) as typeof serve);
 }
 
@@ -38,9 +48,9 @@ function traceHandler(category: TracePoints, handler: Handler): Handler {
     const span = startSpan(category, spanNameOf(method), parent, { kind: SERVER, attributes });
 
     const answer = (response: Response): Response => {
-      const status = response instanceof Response ? response.status : 500;
-      noteStatus(span, status);
-      if (status === SWITCHING_PROTOCOLS || !(response instanceof Response)) span.end();
+      const status = statusOf(response);
+      noteStatus(span, status ?? 500);
+      if (status === SWITCHING_PROTOCOLS || status === undefined) span.end();
       else info.completed.then(() => span.end(), abort);
       return response;
     };
@@ -58,8 +68,19 @@ function traceHandler(category: TracePoints, handler: Handler): Handler {
     } catch (error) {
       return fail(error);
     }
-    return result instanceof Response ? answer(result) : Promise.resolve(result).then(answer, fail);
+    return statusOf(result) === undefined
+      ? then.call(Promise.resolve(result), answer, fail) as Promise<Response>
+      : answer(result as Response);
   };
+}
+
+/** `undefined` for anything but a response. A handler can return any value. */
+function statusOf(response: unknown): number | undefined {
+  try {
+    return response instanceof Response ? response.status : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 function parentIn(headers: Headers): SpanRef | undefined {

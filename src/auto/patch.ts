@@ -23,3 +23,12 @@ export function patch<Owner extends object, Key extends keyof Owner>(
 export function undoAll(undos: readonly Undo[]): Undo {
   return () => undos.forEach((undo) => undo());
 }
+
+/** Runs what only records. It reads the app's values, and what those throw must not reach the app. */
+export function quietly<T>(record: () => T): T | undefined {
+  try {
+    return record();
+  } catch {
+    return undefined;
+  }
+}

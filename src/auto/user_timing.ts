@@ -2,7 +2,7 @@ import { now } from "../clock/clock.ts";
 import type { TracePoints } from "../category/category.ts";
 import { currentParent } from "../track_event/recorder.ts";
 import { startSpan } from "../span/run_span.ts";
-import { patch, type Undo, undoAll } from "./patch.ts";
+import { patch, quietly, type Undo, undoAll } from "./patch.ts";
 
 /** Records `performance.mark` as an instant, and `performance.measure` as a span. */
 export function instrumentPerformance(category: TracePoints): Undo {
@@ -13,22 +13,29 @@ export function instrumentPerformance(category: TracePoints): Undo {
     const origin = now() - performance.now() * 1e6;
     return (ms) => Math.max(0, Math.round(origin + ms * 1e6));
   };
+  const after = (
+    method: "mark" | "measure",
+    record: (entry: PerformanceMark, options?: PerformanceMarkOptions) => void,
+  ): Undo =>
+    patch(
+      performance,
+      method,
+      (original) =>
+        function (this: unknown, ...args: [string, PerformanceMarkOptions?]): unknown {
+          const entry = Reflect.apply(original, this, args);
+          if (category.enabled) quietly(() => record(entry, args[1]));
+          return entry;
+        } as never,
+    );
   return undoAll([
-    patch(performance, "mark", (mark) => (...args: Parameters<typeof mark>) => {
-      const entry = mark.apply(performance, args);
-      if (!category.enabled) return entry;
-      const timestamp = args[1]?.startTime === undefined ? undefined : converter()(entry.startTime);
+    after("mark", (entry, options) => {
+      const timestamp = options?.startTime === undefined ? undefined : converter()(entry.startTime);
       category.instant(entry.name, argsOf(entry), { timestamp });
-      return entry;
     }),
-    patch(performance, "measure", (measure) =>
-      ((...args: unknown[]) => {
-        const entry: PerformanceMeasure = Reflect.apply(measure, performance, args);
-        if (!category.enabled) return entry;
-        const timeOf = converter(), start = { args: argsOf(entry), time: timeOf(entry.startTime) };
-        startSpan(category, entry.name, currentParent(), undefined, start)
-          .close(timeOf(entry.startTime + entry.duration));
-        return entry;
-      }) as typeof measure),
+    after("measure", (entry) => {
+      const timeOf = converter(), start = { args: argsOf(entry), time: timeOf(entry.startTime) };
+      startSpan(category, entry.name, currentParent(), undefined, start)
+        .close(timeOf(entry.startTime + entry.duration));
+    }),
   ]);
 }

@@ -9,7 +9,7 @@ import { builtin } from "../platform/builtin.ts";
 import { inlineModule, ownModule, workerMayLoad } from "../platform/own_modules.ts";
 import { type TracingHandle, tracingHandle } from "../runtime/runtime.ts";
 import { SERVICE_WORKER_NAME } from "../session/host.ts";
-import { patch, type Undo, undoAll } from "./patch.ts";
+import { patch, quietly, type Undo, undoAll } from "./patch.ts";
 
 /** What a new Worker is told. */
 export interface Welcome {
@@ -26,7 +26,9 @@ export function instrumentWorkers(parts: readonly string[]): Undo {
   const nameOf = (url: URL): string | undefined =>
     url.protocol === "data:" ? undefined : url.pathname.split("/").at(-1) || undefined;
   const wrapperFor = (runner: string, url: URL, name: string | undefined): URL => {
-    const [href, label] = [url, name || nameOf(url)].map((value) => JSON.stringify(value));
+    const [href, label] = [url, name ? String(name) : nameOf(url)].map((value) =>
+      JSON.stringify(value)
+    );
     return inlineModule(
       `import { ${runner} } from ${entry};` +
         `await ${runner}({ url: ${href}, name: ${label}, load: () => import(${href}) });`,
@@ -35,28 +37,43 @@ export function instrumentWorkers(parts: readonly string[]): Undo {
   // A module that has imported Node's class by name keeps ours.
   let isOn = true;
   const threads = builtin("node:worker_threads");
+  type NodeArguments = ConstructorParameters<typeof threads.Worker>;
+  const webWrapperFor = (specifier: string | URL, options?: WorkerOptions): URL | undefined => {
+    const url = URL.parse(String(specifier));
+    // A blob may be revoked, and permissions may be too narrow, before the wrapper has run.
+    const joins = url && url.protocol !== "blob:" && options?.type === "module" &&
+      !("deno" in options);
+    return joins ? wrapperFor("runWebWorker", url, options.name) : undefined;
+  };
+  const nodeWrapperFor = (...[file, options]: NodeArguments): URL | undefined => {
+    if (options?.eval || options?.name === SERVICE_WORKER_NAME) return undefined;
+    const isPath = typeof file === "string" && /^(\.{0,2}[\\/]|[A-Za-z]:)/.test(file);
+    const url = isPath ? builtin("node:url").pathToFileURL(file) : file;
+    // Node's class refuses any other URL, and must go on doing so.
+    const joins = url instanceof URL && ["file:", "data:"].includes(url.protocol);
+    return joins ? wrapperFor("runNodeWorker", url, options?.name) : undefined;
+  };
   return undoAll([
     () => isOn = false,
     patch(globalThis, "Worker", (Original) =>
       class extends Original {
-        constructor(specifier: string | URL, options?: WorkerOptions) {
-          const url = URL.parse(String(specifier));
-          // A blob may be revoked, and permissions may be too narrow, before the wrapper has run.
-          const joins = isOn && url && url.protocol !== "blob:" && options?.type === "module" &&
-            !("deno" in options);
-          super(joins ? wrapperFor("runWebWorker", url, options.name) : specifier, options);
-          if (joins) this.postMessage(welcome());
+        constructor(...args: ConstructorParameters<typeof Original>) {
+          const wrapper = isOn ? quietly(() => webWrapperFor(...args)) : undefined;
+          if (wrapper) args[0] = wrapper;
+          super(...args);
+          // A subclass may override the method, and is not constructed yet.
+          if (wrapper) super.postMessage(welcome());
         }
       }),
     patch(threads, "Worker", (Original) =>
       class extends Original {
-        constructor(file: string | URL, options?: ConstructorParameters<typeof Original>[1]) {
-          const isPath = typeof file === "string" && /^(\.{0,2}[\\/]|[A-Za-z]:)/.test(file);
-          const joins = isOn && !options?.eval && options?.name !== SERVICE_WORKER_NAME &&
-            (isPath || file instanceof URL);
-          const url = joins && (isPath ? builtin("node:url").pathToFileURL(file) : file as URL);
-          if (url) threads.setEnvironmentData(WELCOME_KEY, welcome());
-          super(url ? wrapperFor("runNodeWorker", url, options?.name) : file, options);
+        constructor(...args: NodeArguments) {
+          const wrapper = isOn ? quietly(() => nodeWrapperFor(...args)) : undefined;
+          if (wrapper) {
+            threads.setEnvironmentData(WELCOME_KEY, welcome());
+            args[0] = wrapper;
+          }
+          super(...args);
         }
       } as typeof Original),
   ]);

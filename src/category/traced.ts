@@ -55,14 +55,22 @@ function decorate(
   const isAsync = Object.prototype.toString.call(method) === "[object AsyncFunction]";
   // The class is known only from a call. Names are kept, since a new string is slow to intern.
   let owner: unknown, label = name ?? String(context.name);
+  function nameAfter(self: unknown): void {
+    try {
+      const type = typeof self === "function" ? self : self?.constructor;
+      if (owner === type) return;
+      owner = type;
+      label = [type?.name, String(context.name)].filter((part) => part).join(".");
+    } catch {
+      // A proxy may refuse to tell its class.
+      owner = undefined;
+      label = String(context.name);
+    }
+  }
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const run = (): unknown => Reflect.apply(method as () => unknown, this, args);
     if (!chosen.enabled) return run();
-    const type = typeof this === "function" ? this : this?.constructor;
-    if (name === undefined && owner !== type) {
-      owner = type;
-      label = [type?.name, String(context.name)].filter((part) => part).join(".");
-    }
+    if (name === undefined) nameAfter(this);
     return isAsync ? chosen.span(label, run) : chosen.scope(label, run);
   }
   return Object.defineProperties(wrapper, {

@@ -94,8 +94,22 @@ export function activeContext(): Context {
   return foreign === undefined ? ownContext() : foreign.active();
 }
 
+/** The app can pass anything as a context. One that does not work counts as empty. */
 export function spanIn(context: Context): AnySpan | undefined {
-  return context.getValue(SPAN_KEY) as AnySpan | undefined;
+  try {
+    return context.getValue(SPAN_KEY) as AnySpan | undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** `context` with another span. */
+export function withSpan(context: Context, span: AnySpan | undefined): Context {
+  try {
+    return context.setValue(SPAN_KEY, span);
+  } catch {
+    return new SpanFirstContext(span, undefined);
+  }
 }
 
 /** The span that was entered last. Synchronous slices are not among these. */
@@ -114,10 +128,10 @@ export function activeSpan(): AnySpan | undefined {
  *   reaches the backend, or the SDK's spans would hang from one that never arrives.
  */
 export function runInSpan<S extends AnySpan, T>(span: S, shared: boolean, work: (span: S) => T): T {
-  if (foreign === undefined) return runInContext(ownContext().setValue(SPAN_KEY, span), work, span);
+  if (foreign === undefined) return runInContext(withSpan(ownContext(), span), work, span);
   const outer = foreign.active();
   return shared
-    ? foreign.with(outer.setValue(SPAN_KEY, span), () => work(span))
+    ? foreign.with(withSpan(outer, span), () => work(span))
     : runInContext(new SpanFirstContext(span, undefined, spanIn(outer)), work, span);
 }
 
@@ -129,5 +143,9 @@ export function runUntraced<T>(work: () => T): T {
 }
 
 export function isUntraced(context: Context = activeContext()): boolean {
-  return context.getValue(SUPPRESS_KEY) === true;
+  try {
+    return context.getValue(SUPPRESS_KEY) === true;
+  } catch {
+    return false;
+  }
 }

@@ -1,4 +1,5 @@
 import { StatusCode } from "../generated/otlp.ts";
+import { messageOf } from "../platform/text.ts";
 import { type SpanContext, SpanRef } from "./span_ref.ts";
 import { type TimeInput, unixNanosOf } from "./span_time.ts";
 
@@ -7,6 +8,9 @@ export interface Link {
   readonly context: SpanContext;
   readonly attributes?: object;
 }
+
+/** An array can claim billions of members that it does not have. */
+const MAX_LINKS_A_CALL = 100_000;
 
 /** The rules of OpenTelemetry's API that async spans and slices have in common. */
 export abstract class RecordingSpan extends SpanRef {
@@ -32,28 +36,55 @@ export abstract class RecordingSpan extends SpanRef {
   }
 
   override recordException(exception: unknown, time?: TimeInput): void {
-    const { code, name, message, stack }: Partial<Error & { code: unknown }> =
-      typeof exception === "string" ? { message: exception } : exception ?? {};
-    const type = code ? String(code) : name;
-    if (!type && !message) return;
-    this.addEvent("exception", {
-      "exception.type": type || undefined,
-      "exception.message": message || undefined,
-      "exception.stacktrace": stack || undefined,
-    }, time);
+    try {
+      const { code, name, message, stack }: Partial<Error & { code: unknown }> =
+        typeof exception === "string" ? { message: exception } : exception ?? {};
+      const type = code ? messageOf(code) : name;
+      if (!type && !message) return;
+      this.addEvent("exception", {
+        "exception.type": type || undefined,
+        "exception.message": message || undefined,
+        "exception.stacktrace": stack || undefined,
+      }, time);
+    } catch {
+      // It cannot be read, so there is nothing to record.
+    }
   }
 
   override addLinks(links: readonly Link[]): this {
-    for (const link of links) this.addLink(link);
+    try {
+      // Reading an iterator would use it up, and it may never end.
+      if (!Array.isArray(links) && !(links as unknown instanceof Set)) return this;
+      let count = 0;
+      for (const link of links) {
+        if (++count > MAX_LINKS_A_CALL) break;
+        this.addLink(link);
+      }
+    } catch {
+      // The rest cannot be read.
+    }
     return this;
   }
 
-  override setStatus({ code, message }: { code: number; message?: string }): this {
-    const isFinal = this.statusCode === StatusCode.OK;
-    if (isFinal || (code !== StatusCode.OK && code !== StatusCode.ERROR)) return this;
-    this.statusCode = code;
-    const hasMessage = code === StatusCode.ERROR && typeof message === "string";
-    this.statusMessage = hasMessage ? message : undefined;
+  override setStatus(status: { code: number; message?: string }): this {
+    try {
+      const { code, message } = status, isFinal = this.statusCode === StatusCode.OK;
+      if (isFinal || (code !== StatusCode.OK && code !== StatusCode.ERROR)) return this;
+      this.statusCode = code;
+      const hasMessage = code === StatusCode.ERROR && typeof message === "string";
+      this.statusMessage = hasMessage ? message : undefined;
+    } catch {
+      // It is no status.
+    }
     return this;
+  }
+}
+
+/** The ids of a link, unless the app has given something else. */
+export function contextOf(link: Link): SpanContext | undefined {
+  try {
+    return link?.context;
+  } catch {
+    return undefined;
   }
 }

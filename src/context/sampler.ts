@@ -8,7 +8,7 @@
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { messageOf } from "../platform/text.ts";
 import { warnOnce } from "../platform/warn.ts";
-import { activeContext, type Context, SPAN_KEY } from "./context.ts";
+import { activeContext, type Context, withSpan } from "./context.ts";
 import type { Sampling } from "./environment.ts";
 import type { SpanRef } from "./span_ref.ts";
 
@@ -94,7 +94,7 @@ function ask(
   isAsking = true;
   try {
     const result = sampler.shouldSample(
-      context.setValue(SPAN_KEY, parent) as never,
+      withSpan(context, parent) as never,
       span.traceId,
       name,
       kind as never,

@@ -158,7 +158,22 @@ export function setRefOf(span: AnySpan, ref: SpanRef | undefined): void {
 /** The ids of a span of any SDK, if they are valid. */
 export function refOf(span: AnySpan | undefined): SpanRef | undefined {
   if (span === undefined || span === null || span === NO_SPAN) return undefined;
-  if (span instanceof SpanRef) return span;
-  if (!foreignRefs.has(span)) setRefOf(span, SpanRef.from(span.spanContext()));
-  return foreignRefs.get(span);
+  try {
+    if (span instanceof SpanRef) return span;
+    if (!foreignRefs.has(span)) setRefOf(span, SpanRef.from(span.spanContext()));
+    return foreignRefs.get(span);
+  } catch {
+    // The app has put something in a context that is no span.
+    return undefined;
+  }
+}
+
+/** The text of a trace state, which may be the app's object, if a header can hold it. */
+export function headerOf(state: TraceStateLike | undefined): string | undefined {
+  try {
+    const text = state?.serialize();
+    return typeof text === "string" && /^[\t -~]+$/.test(text) ? text : undefined;
+  } catch {
+    return undefined;
+  }
 }

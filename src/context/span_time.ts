@@ -5,6 +5,14 @@ export type TimeInput = readonly [number, number] | number | Date;
 
 /** Converts to nanoseconds since the Unix epoch. Anything that is no time gives `undefined`. */
 export function unixNanosOf(time: unknown): bigint | undefined {
+  try {
+    return convert(time);
+  } catch {
+    return undefined;
+  }
+}
+
+function convert(time: unknown): bigint | undefined {
   if (Array.isArray(time)) {
     const valid = time.length === 2 && time.every(Number.isFinite);
     return valid

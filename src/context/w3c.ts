@@ -4,7 +4,7 @@
  * @module
  */
 
-import { type SpanContext, SpanRef } from "./span_ref.ts";
+import { headerOf, type SpanContext, SpanRef } from "./span_ref.ts";
 
 /** A span's identity as plain text, for a message to a Worker or for HTTP headers. */
 export interface TraceCarrier {
@@ -56,7 +56,7 @@ export class TraceState {
 
 export function toCarrier({ traceId, spanId, traceFlags, traceState }: SpanContext): TraceCarrier {
   const traceparent = `00-${traceId}-${spanId}-${traceFlags.toString(16).padStart(2, "0")}`;
-  const tracestate = traceState?.serialize();
+  const tracestate = headerOf(traceState);
   return tracestate ? { traceparent, tracestate } : { traceparent };
 }
 

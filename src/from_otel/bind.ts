@@ -18,7 +18,7 @@ const boundEmitters = new WeakSet<object>();
 
 export function bindFunction<T extends Listener>(context: Context, target: T): T {
   const bound = function (this: unknown, ...args: unknown[]): unknown {
-    return runInContext(context, () => target.apply(this, args), undefined);
+    return runInContext(context, () => Reflect.apply(target, this, args), undefined);
   };
   return Object.defineProperty(bound, "length", { value: target.length }) as T;
 }
@@ -53,7 +53,7 @@ export function bindEmitter(context: Context, target: unknown): void {
         if (hasFired) return;
         hasFired = true;
         emitter.removeListener(event, once);
-        return listener.apply(this, args);
+        return Reflect.apply(listener, this, args);
       }, listener);
       return original[adder].call(this, event, once);
     });

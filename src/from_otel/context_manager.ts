@@ -3,7 +3,7 @@ import {
   OWN_MANAGER,
   ownContext,
   runInContext,
-  SPAN_KEY,
+  withSpan,
 } from "../context/context.ts";
 import { activeSlice } from "../track_event/recorder.ts";
 import { bindEmitter, bindFunction } from "./bind.ts";
@@ -15,7 +15,7 @@ export class SubitoContextManager {
   /** The active context, in which an open synchronous slice counts as the span. */
   active(): Context {
     const slice = activeSlice();
-    return slice === undefined ? ownContext() : ownContext().setValue(SPAN_KEY, slice);
+    return slice === undefined ? ownContext() : withSpan(ownContext(), slice);
   }
 
   with<A extends unknown[], F extends (...args: A) => ReturnType<F>>(
@@ -24,12 +24,16 @@ export class SubitoContextManager {
     self?: ThisParameterType<F>,
     ...args: A
   ): ReturnType<F> {
-    return runInContext(context, () => work.apply(self, args), undefined);
+    return runInContext(context, () => Reflect.apply(work, self, args), undefined);
   }
 
   bind<T>(context: Context, target: T): T {
-    if (typeof target === "function") return bindFunction(context, target as never);
-    bindEmitter(context, target);
+    try {
+      if (typeof target === "function") return bindFunction(context, target as never);
+      bindEmitter(context, target);
+    } catch {
+      // A frozen emitter cannot be bound, and works as it is.
+    }
     return target;
   }
 

@@ -9,6 +9,7 @@ import { SpanInfoFlag } from "../generated/subito.ts";
 import { BOOLEAN, checkOptions } from "../platform/options.ts";
 import { SpanSource } from "../span/source.ts";
 import { Span } from "../span/span.ts";
+import { textOf } from "./tracers.ts";
 
 /** Options for a {@linkcode SubitoSpanProcessor}. */
 export interface SpanProcessorOptions {
@@ -60,6 +61,14 @@ export class SubitoSpanProcessor {
 
   /** Begins the copy. */
   onStart(span: object, parentContext?: { getValue(key: symbol): unknown }): void {
+    try {
+      this.#begin(span, parentContext);
+    } catch {
+      // The SDK would pass the error on to the app, which is worse than a missing copy.
+    }
+  }
+
+  #begin(span: object, parentContext?: { getValue(key: symbol): unknown }): void {
     if (FROM_SUBITO in ((span as SdkSpan).resource ?? span)) return;
     const { name, kind, parentSpanContext, startTime, attributes, instrumentationScope } =
       span as SdkSpan;
@@ -84,16 +93,21 @@ export class SubitoSpanProcessor {
   onEnd(span: object): void {
     const { copy, name: firstName } = this.#copies.get(span) ?? {};
     if (!copy) return;
-    const { name, status, attributes, events, links, endTime } = span as SdkSpan;
-    for (const event of events) copy.addEvent(event.name, event.attributes, event.time);
-    if (name !== firstName) copy.updateName(name);
-    copy.setAttributes(attributes).addLinks(links).setStatus(status);
-    copy.close(unlessPresent(endTime), unixNanosOf(endTime));
+    try {
+      const { name, status, attributes, events, links, endTime } = span as SdkSpan;
+      for (const event of events) copy.addEvent(event.name, event.attributes, event.time);
+      if (name !== firstName) copy.updateName(name);
+      copy.setAttributes(attributes).addLinks(links).setStatus(status);
+      copy.close(unlessPresent(endTime), unixNanosOf(endTime));
+    } catch {
+      // The span cannot be read, but its copy must not stay open.
+      copy.close();
+    }
   }
 
   #sourceOf(scope: SdkSpan["instrumentationScope"]): SpanSource {
     if (!this.#sources.has(scope)) {
-      const category = tracePoints(scope.name || "unknown"), { version, schemaUrl } = scope;
+      const category = tracePoints(textOf(scope.name) ?? "unknown"), { version, schemaUrl } = scope;
       this.#sources.set(
         scope,
         new SpanSource(category, NO_LIMITS, this.#flags, version, schemaUrl),

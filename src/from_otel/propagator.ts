@@ -16,10 +16,14 @@ export class W3CPropagator {
 
   inject(context: Context, carrier: unknown, setter: TextMapSetter): void {
     if (isUntraced(context)) return;
-    const span = refOf(spanIn(context));
-    const headers = { ...span && depart(span), baggage: baggageHeader(context) };
-    for (const [name, value] of Object.entries(headers)) {
-      if (value) setter.set(carrier, name, value);
+    try {
+      const span = refOf(spanIn(context));
+      const headers = { ...span && depart(span), baggage: baggageHeader(context) };
+      for (const [name, value] of Object.entries(headers)) {
+        if (value) setter.set(carrier, name, value);
+      }
+    } catch {
+      // The carrier takes no headers, or the baggage cannot be read. The request goes on without.
     }
   }
 
@@ -28,9 +32,14 @@ export class W3CPropagator {
       const value = getter.get(carrier, name);
       return Array.isArray(value) ? value.join(",") : value;
     };
-    const parent = fromCarrier(all("traceparent"), all("tracestate")), baggage = all("baggage");
-    if (parent) context = context.setValue(SPAN_KEY, parent);
-    return typeof baggage === "string" ? withBaggage(context, baggage) : context;
+    try {
+      const parent = fromCarrier(all("traceparent"), all("tracestate")), baggage = all("baggage");
+      if (parent) context = context.setValue(SPAN_KEY, parent);
+      return typeof baggage === "string" ? withBaggage(context, baggage) : context;
+    } catch {
+      // A carrier that cannot be read names no parent.
+      return context;
+    }
   }
 }
 

@@ -4,8 +4,8 @@ import {
   findForeignManager,
   isUntraced,
   runInActiveManager,
-  SPAN_KEY,
   spanIn,
+  withSpan,
 } from "../context/context.ts";
 import type { Sampling } from "../context/environment.ts";
 import { DROP, sample, type Sampler, samplers } from "../context/sampler.ts";
@@ -17,6 +17,8 @@ import { currentParent } from "../track_event/recorder.ts";
 import type { SpanOptions, Tracer } from "./shapes.ts";
 
 const NO_OPTIONS: SpanOptions = {};
+/** SpanKind.CONSUMER. */
+const LAST_KIND = 4;
 
 /** A tracer whose spans are written straight into shared memory. Its name is their category. */
 export class SubitoTracer implements Tracer {
@@ -39,7 +41,15 @@ export class SubitoTracer implements Tracer {
   }
 
   startSpan(name: string, options?: SpanOptions, context?: Context): SpanRef {
-    options ??= NO_OPTIONS;
+    try {
+      return this.#start(name, options ?? NO_OPTIONS, context);
+    } catch {
+      // The options cannot be read.
+      return NO_SPAN;
+    }
+  }
+
+  #start(name: string, options: SpanOptions, context: Context | undefined): SpanRef {
     findForeignManager();
     if (isUntraced(context ?? activeContext())) return NO_SPAN;
     const source = this.#source,
@@ -51,11 +61,13 @@ export class SubitoTracer implements Tracer {
     const sampler = this.#sampler ?? samplers.registered ?? this.#defaultSampler;
     const { decision, attributes } = sample(sampler, span, parent, name, options, context);
     if (decision === DROP) return span;
-    span.kind = options.kind ?? 0;
-    const extras = options.startTime === undefined ? undefined : startingAt(options.startTime);
+    // An option that throws must do so before the span is open, since nobody could end it.
+    const { kind, startTime, links } = options;
+    if (typeof kind === "number" && kind >= 0 && kind <= LAST_KIND) span.kind = kind | 0;
+    const extras = startTime === undefined ? undefined : startingAt(startTime);
     span.open(parent, name, options.attributes, extras);
     if (attributes) span.setAttributes(attributes);
-    if (options.links) span.addLinks(options.links);
+    if (links) span.addLinks(links);
     return span;
   }
 
@@ -64,7 +76,7 @@ export class SubitoTracer implements Tracer {
     const options = (work === second ? undefined : second) as SpanOptions | undefined;
     const context = (fourth === undefined ? undefined : third) as Context | undefined;
     const span = this.startSpan(name, options, context);
-    const inner = (context ?? activeContext()).setValue(SPAN_KEY, span);
+    const inner = withSpan(context ?? activeContext(), span);
     return runInActiveManager(inner, work, span);
   }
 }

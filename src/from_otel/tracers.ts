@@ -11,7 +11,9 @@ import {
 import type { Sampler } from "../context/sampler.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { BoundedMap } from "../platform/bounded_map.ts";
+import { messageOf } from "../platform/text.ts";
 import { SpanSource } from "../span/source.ts";
+import { MAX_NAME_CHARS } from "../track_event/arg_list.ts";
 import type { Tracer, TracerProvider } from "./shapes.ts";
 import { SubitoTracer } from "./tracer.ts";
 
@@ -37,18 +39,34 @@ export class Tracers implements TracerProvider {
   }
 
   getTracer(name: string, version?: string, options?: { schemaUrl?: string }): Tracer {
-    const schemaUrl = options?.schemaUrl;
+    name = textOf(name) ?? "unknown";
+    version = textOf(version);
+    const schemaUrl = schemaUrlOf(options);
     const key = version || schemaUrl ? `${name}\0${version}\0${schemaUrl}` : name;
     const known = this.#known.get(key);
     if (known) return known;
-    const text = (value: unknown): string | undefined => value ? String(value) : undefined;
     const source = this.#isDisabled ? undefined : new SpanSource(
-      tracePoints(name || "unknown"),
+      tracePoints(name),
       this.#limits,
       SpanInfoFlag.OTEL_API,
-      text(version),
-      text(schemaUrl),
+      version,
+      schemaUrl,
     );
     return this.#known.set(key, new SubitoTracer(source, this.#sampler, this.#defaultSampler));
+  }
+}
+
+/** Libraries ask for tracers whether or not anything records, so no value is refused. */
+export function textOf(value: unknown): string | undefined {
+  if (!value) return undefined;
+  return (typeof value === "string" ? value : messageOf(value)).slice(0, MAX_NAME_CHARS) ||
+    undefined;
+}
+
+function schemaUrlOf(options: { schemaUrl?: string } | undefined): string | undefined {
+  try {
+    return textOf(options?.schemaUrl);
+  } catch {
+    return undefined;
   }
 }

@@ -58,7 +58,15 @@ export function depart(span: SpanRef): TraceCarrier {
  * flow arrow from it. A carrier that is missing or invalid changes nothing.
  */
 export function withContext<T>(carrier: TraceCarrier | undefined, work: () => T): T {
-  const parent = fromCarrier(carrier?.traceparent, carrier?.tracestate);
+  const parent = parentIn(carrier);
   findForeignManager();
   return parent ? runInSpan(parent, true, () => work()) : work();
+}
+
+function parentIn(carrier: TraceCarrier | undefined): SpanRef | undefined {
+  try {
+    return fromCarrier(carrier?.traceparent, carrier?.tracestate);
+  } catch {
+    return undefined;
+  }
 }

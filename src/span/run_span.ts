@@ -9,6 +9,7 @@ import { type CategoryState, recording } from "../track_event/sessions.ts";
 import { ownSourceOf } from "./source.ts";
 import { Span, type StartExtras } from "./span.ts";
 
+const { then } = Promise.prototype;
 const NO_TRAITS: SpanTraits = {};
 
 /**
@@ -53,14 +54,26 @@ export function runSpan<T>(
     span.end();
     return Promise.reject(error);
   };
+  // `instanceof` would run the traps of a proxy that `work` returns, so the promise is noted here.
+  let promise: Promise<Awaited<T>> | undefined;
   try {
-    const result = runInSpan(span, recording.exporting !== 0, (span) => adopted(work(span)));
-    return result instanceof Promise
-      ? result.then(succeed, fail)
-      : Promise.resolve(succeed(result as Awaited<T>));
+    const result = runInSpan(span, recording.exporting !== 0, (span) => {
+      const value = work(span);
+      if (isThenable(value)) promise = Promise.resolve(value);
+      return value;
+    });
+    // `await` ignores a `then` that the app has put on a promise, so this does too.
+    return promise === undefined
+      ? Promise.resolve(succeed(result as Awaited<T>))
+      : then.call(promise, succeed, fail) as Promise<Awaited<T>>;
   } catch (error) {
     return fail(error);
   }
+}
+
+function isThenable(value: unknown): boolean {
+  const isObject = typeof value === "object" ? value !== null : typeof value === "function";
+  return isObject && typeof (value as PromiseLike<unknown>).then === "function";
 }
 
 /**
@@ -68,6 +81,5 @@ export function runSpan<T>(
  * in `then`, which runs in the context that is active now, so call this inside the span.
  */
 export function adopted<T>(value: T): T | Promise<Awaited<T>> {
-  const isThenable = typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
-  return isThenable ? Promise.resolve(value) : value;
+  return isThenable(value) ? Promise.resolve(value) : value;
 }

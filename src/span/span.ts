@@ -1,6 +1,6 @@
 import * as clock from "../clock/clock.ts";
-import { type Link, RecordingSpan } from "../context/recording_span.ts";
-import { BareSpan, SpanRef } from "../context/span_ref.ts";
+import { contextOf, type Link, RecordingSpan } from "../context/recording_span.ts";
+import { BareSpan, headerOf, SpanRef } from "../context/span_ref.ts";
 import { type TimeInput, traceTimeOf, unixNanosOf } from "../context/span_time.ts";
 import { ERROR_ARGUMENT } from "../format/conventions.ts";
 import * as records from "../format/span_records.ts";
@@ -98,7 +98,8 @@ export class Span extends RecordingSpan {
       fact.name = typeof name === "string" ? name : messageOf(name);
       fact.other = parent;
       fact.addAttributes(attributes, limits.attributeCountLimit, limits.attributeValueLengthLimit);
-      if (this.traceState) fact.push(SpanFields.traceState, this.traceState.serialize());
+      const state = headerOf(this.traceState);
+      if (state) fact.push(SpanFields.traceState, state);
       const options = extras === undefined ? undefined : applyExtras(fact, extras);
       for (const given = fact.length; pending !== 0; pending &= pending - 1) {
         if (extras !== undefined) this.#addForSession(fact, given, extras.args, options, pending);
@@ -171,7 +172,7 @@ export class Span extends RecordingSpan {
   }
 
   override addLink(link: Link): this {
-    if (this.slots !== 0 && link?.context) this.#record(RecordKind.LINK, "", link);
+    if (this.slots !== 0 && contextOf(link)) this.#record(RecordKind.LINK, "", link);
     return this;
   }
 
@@ -291,9 +292,8 @@ export class Span extends RecordingSpan {
         const { context, attributes } = value as Link;
         fact.other = SpanRef.from(context) ?? new BareSpan();
         fact.addAttributes(attributes, limits.attributePerLinkCountLimit, lengthLimit);
-        if (fact.other.traceState) {
-          fact.push(SpanLink.traceState, fact.other.traceState.serialize());
-        }
+        const state = headerOf(fact.other.traceState);
+        if (state) fact.push(SpanLink.traceState, state);
       }
     }
   }

@@ -12,7 +12,7 @@ import { messageOf } from "../platform/text.ts";
 
 const MAX_ARG_DEPTH = 32;
 /** These two hold for all arguments of an event together. */
-const MAX_ARG_VALUES = 100_000;
+export const MAX_ARG_VALUES = 100_000;
 const MAX_ARG_CHARS = 32 << 20;
 export const MAX_NAME_CHARS = 4096;
 /** Lists and strings up to this size stay referenced until the next event replaces them. */

@@ -8,7 +8,7 @@ import { messageOf } from "../platform/text.ts";
 import { warnOnce } from "../platform/warn.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { MessageWriter, ProtoWriter } from "../protozero/message_writer.ts";
-import { ArgList, MAX_NAME_CHARS, truncate } from "./arg_list.ts";
+import { ArgList, MAX_ARG_VALUES, MAX_NAME_CHARS, truncate } from "./arg_list.ts";
 import type { SliceSpan } from "./slice_span.ts";
 import type { OpenSlice } from "./slice_stack.ts";
 import { makeTrack, THREAD_TRACK, type Track, type TrackId, TrackNode } from "./track.ts";
@@ -172,7 +172,7 @@ function trackOf(track: Track | TrackId, forCounter: boolean): TrackNode | undef
 
 function flowIdsOf(flows: readonly FlowId[] | undefined): (number | bigint)[] | undefined {
   if (flows === undefined || flows === null) return undefined;
-  return [flows].flat().map((id) =>
+  return (Array.isArray(flows) ? flows.slice(0, MAX_ARG_VALUES) : [flows]).flat(0).map((id) =>
     typeof id === "number" || typeof id === "bigint" ? id : keyOfText(String(id))
   );
 }

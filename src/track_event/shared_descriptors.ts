@@ -6,7 +6,7 @@ import { currentRuntime, onRuntime } from "../runtime/runtime.ts";
 import { sequences } from "./sessions.ts";
 import { DESCRIPTOR_RULES, type Track, type TrackDescriptor, TrackNode } from "./track.ts";
 
-const TRACK: Rule = ["a track", (value) => value instanceof TrackNode];
+const TRACK: Rule = ["a track", TrackNode.is];
 
 /** Descriptors that wait for this thread to have a runtime, by the path of their track. */
 const waiting = new Map<number, [TrackNode, TrackDescriptor]>();
@@ -29,8 +29,10 @@ onRuntime(() => {
 export function setTrackDescriptor(track: Track, descriptor: TrackDescriptor): void {
   check("set a track descriptor", "the track", track, TRACK);
   checkOptions("set a track descriptor", descriptor, DESCRIPTOR_RULES);
+  // The table stores JSON, and a copy has no `toJSON` to inherit.
+  descriptor = { ...descriptor };
   const node = track as TrackNode, table = currentRuntime()?.control.descriptors;
-  if (!table) return void waiting.set(pathOf(node), [node, { ...descriptor }]);
+  if (!table) return void waiting.set(pathOf(node), [node, descriptor]);
   if (!table.put(node.uuid, descriptor)) {
     node.settings = { ...node.settings, ...descriptor };
     const { capacity, recordBytes } = table.shape;

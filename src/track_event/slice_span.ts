@@ -1,13 +1,13 @@
 import { now } from "../clock/clock.ts";
 import { DEFAULT_LIMITS } from "../context/environment.ts";
-import { type Link, RecordingSpan } from "../context/recording_span.ts";
-import { BareSpan, SpanRef } from "../context/span_ref.ts";
+import { contextOf, type Link, RecordingSpan } from "../context/recording_span.ts";
+import { BareSpan, headerOf, SpanRef } from "../context/span_ref.ts";
 import { StatusCode } from "../generated/otlp.ts";
 import { SpanInfo, SpanInfoFlag, SpanInfoLink } from "../generated/subito.ts";
 import { messageOf } from "../platform/text.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
 import { writeAnnotations } from "./annotations.ts";
-import { ArgList } from "./arg_list.ts";
+import { ArgList, MAX_ARG_VALUES } from "./arg_list.ts";
 import { beginLink } from "./span_info.ts";
 
 const MAX_ATTRIBUTES = 1024, MAX_EVENTS = 1024;
@@ -48,9 +48,14 @@ export class SliceSpan extends RecordingSpan {
     return this.parent?.holder;
   }
 
-  /** Who takes the calls in its place. */
-  get #heir(): RecordingSpan | undefined {
-    return this.isOver && !this.#isEnded ? this.parent?.original as RecordingSpan : undefined;
+  /** Passes a call on to the span above, if that takes them now. It may be any object of the app's. */
+  #passOn<T>(call: (heir: RecordingSpan) => T): T | undefined {
+    if (!this.isOver || this.#isEnded || this.parent === undefined) return undefined;
+    try {
+      return call(this.parent.original as RecordingSpan);
+    } catch {
+      return undefined;
+    }
   }
 
   /** Where the calls are kept, while it takes them. */
@@ -59,35 +64,40 @@ export class SliceSpan extends RecordingSpan {
   }
 
   override isRecording(): boolean {
-    return this.#heir?.isRecording() ?? !(this.isOver || this.#isEnded);
+    return this.#passOn((heir) => heir.isRecording()) ?? !(this.isOver || this.#isEnded);
   }
 
   override setAttribute(key: string, value: unknown): this {
-    this.#heir?.setAttribute(key, value);
+    this.#passOn((heir) => heir.setAttribute(key, value));
     const kept = this.#kept;
     if (!kept || value === undefined || typeof key !== "string") return this;
     const fits = kept.attributes.size < MAX_ATTRIBUTES || kept.attributes.has(key);
-    if (fits) kept.attributes.set(key, Array.isArray(value) ? [...value] : value);
+    if (fits) kept.attributes.set(key, snapshotOf(value));
     else kept.droppedAttributes++;
     return this;
   }
 
   override setAttributes(attributes: object): this {
-    for (const [key, value] of Object.entries(attributes ?? {})) this.setAttribute(key, value);
+    if (typeof attributes !== "object" || attributes === null) return this;
+    try {
+      for (const [key, value] of Object.entries(attributes)) this.setAttribute(key, value);
+    } catch {
+      // They cannot be read.
+    }
     return this;
   }
 
   protected override recordEvent(name: string, attributes: unknown, givenTime?: bigint): void {
-    this.#heir?.addEvent(name, attributes as object, hrTimeOf(givenTime));
+    this.#passOn((heir) => heir.addEvent(name, attributes as object, hrTimeOf(givenTime)));
     const kept = this.#kept, event = { name: messageOf(name), attributes, time: now(), givenTime };
     if (kept && kept.events.length === MAX_EVENTS) kept.droppedEvents++;
     else kept?.events.push(event);
   }
 
   override addLink(link: Link): this {
-    this.#heir?.addLink(link);
+    this.#passOn((heir) => heir.addLink(link));
     const kept = this.#kept;
-    if (kept && link?.context && kept.links.push(link) > DEFAULT_LIMITS.linkCountLimit) {
+    if (kept && contextOf(link) && kept.links.push(link) > DEFAULT_LIMITS.linkCountLimit) {
       kept.links.shift();
       kept.droppedLinks++;
     }
@@ -95,18 +105,18 @@ export class SliceSpan extends RecordingSpan {
   }
 
   override setStatus(status: { code: number; message?: string }): this {
-    this.#heir?.setStatus(status);
+    this.#passOn((heir) => heir.setStatus(status));
     return this.#kept ? super.setStatus(status) : this;
   }
 
   override updateName(name: string): this {
-    this.#heir?.updateName(name);
+    this.#passOn((heir) => heir.updateName(name));
     if (this.#kept) this.#kept.name = messageOf(name);
     return this;
   }
 
   override end(time?: never): void {
-    this.#heir?.end(time);
+    this.#passOn((heir) => heir.end(time));
     this.#isEnded = true;
   }
 
@@ -122,7 +132,7 @@ export class SliceSpan extends RecordingSpan {
       return {
         ref: SpanRef.from(context) ?? new BareSpan(),
         args,
-        state: context.traceState?.serialize(),
+        state: headerOf(context.traceState),
       };
     });
     return (out) => {
@@ -137,6 +147,15 @@ export class SliceSpan extends RecordingSpan {
         out.end();
       }
     };
+  }
+}
+
+/** An attribute is written when the slice ends, and the app may have changed an array by then. */
+function snapshotOf(value: unknown): unknown {
+  try {
+    return Array.isArray(value) ? value.slice(0, MAX_ARG_VALUES + 1) : value;
+  } catch {
+    return value;
   }
 }
 

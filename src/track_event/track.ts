@@ -77,6 +77,11 @@ export class TrackNode implements Track {
     public settings: TrackSettings,
   ) {}
 
+  /** Unlike `instanceof`, this is not fooled by a proxy or by an object with the prototype. */
+  static is(value: unknown): value is TrackNode {
+    return typeof value === "object" && value !== null && #uuid in value;
+  }
+
   get uuid(): number {
     if (this.#uuid === 0) this.#uuid = this.#computeUuid();
     return this.#uuid;
@@ -108,7 +113,7 @@ const ID: Rule = [
 ];
 const PARENT: Rule = [
   "a track that is no counter track, or null",
-  (parent) => parent === null || (parent instanceof TrackNode && parent.kind !== "counter"),
+  (parent) => parent === null || (TrackNode.is(parent) && parent.kind !== "counter"),
 ];
 
 function keyOfId(id: TrackId): number {
