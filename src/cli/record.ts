@@ -9,6 +9,7 @@ import { type Command, UsageError } from "./command.ts";
 import { gather } from "./gather.ts";
 import { withInput } from "./input.ts";
 import { reasonOf, say, sayText } from "./output.ts";
+import { withSpareLock } from "./spare_lock.ts";
 import { summarize, type TrackSummary } from "./statistics.ts";
 import { formatSummary } from "./summary.ts";
 
@@ -20,7 +21,7 @@ const FORWARDED: Deno.Signal[] = Deno.build.os === "windows"
 const FROM_KEYBOARD: Deno.Signal[] = ["SIGINT", "SIGQUIT"];
 /** The flags of `deno run` whose value may be the next word. */
 const TAKES_VALUE =
-  /^(-[cL]|--(cert|conditions|config|ext|import|import-map|location|log-level|min-dep-age|node-modules-linker|preload|require|seed))$/;
+  /^(-[cL]|--(cert|conditions|config|ext|import|import-map|location|lock|log-level|min-dep-age|node-modules-linker|preload|require|seed))$/;
 /** Deno allows imports from these until --allow-import names any host. */
 const DEFAULT_IMPORT_HOSTS = [
   "deno.land",
@@ -78,14 +79,7 @@ export const record: Command = {
     const changedAt = (): Promise<number | undefined> =>
       Deno.stat(file).then(({ mtime }) => mtime?.getTime(), () => undefined);
     const before = await changedAt(), earlier = listSideFiles(file);
-    const permissions = permissionsFor(operands.slice(0, scriptAt), file, config);
-    const status = await runScript([
-      "run",
-      ...permissions,
-      "--preload",
-      ownModule("auto/mod").href,
-      ...operands,
-    ], withoutUndefined(env) as Record<string, string>);
+    const status = await runTraced(operands.slice(0, scriptAt), operands.slice(scriptAt), env);
 
     // Nothing that goes wrong here may change the script's exit code.
     const attempt = (work: Promise<void>): Promise<void> =>
@@ -100,6 +94,23 @@ export const record: Command = {
     return status.code;
   },
 };
+
+/** @param command The script and its arguments. */
+async function runTraced(
+  flags: readonly string[],
+  command: readonly string[],
+  env: { SUBITO_TRACE: string; SUBITO_CONFIG: string | undefined },
+): Promise<Deno.CommandStatus> {
+  using locked = await withSpareLock(flags, command[0]);
+  return await runScript([
+    "run",
+    ...permissionsFor(flags, env.SUBITO_TRACE, env.SUBITO_CONFIG),
+    "--preload",
+    ownModule("auto/mod").href,
+    ...locked.flags,
+    ...command,
+  ], withoutUndefined(env) as Record<string, string>);
+}
 
 /** Deno starts tracing before it looks for the script, so a typo would wipe out the last trace. */
 async function checkExists(script: string): Promise<void> {

@@ -6,8 +6,8 @@
 export const builtin: typeof globalThis.process.getBuiltinModule = (name: string) =>
   globalThis.process.getBuiltinModule(name);
 
-type Threads = ReturnType<typeof builtin<"node:worker_threads">>;
-
-export type NodePort = InstanceType<Threads["MessagePort"]>;
-export type NodeWorker = InstanceType<Threads["Worker"]>;
-export type NodeWorkerOptions = NonNullable<ConstructorParameters<Threads["Worker"]>[1]>;
+/** The type of node:worker_threads, for use in place of `import type`. */
+export type WorkerThreads = ReturnType<typeof builtin<"node:worker_threads">>;
+export type NodePort = InstanceType<WorkerThreads["MessagePort"]>;
+export type NodeWorker = InstanceType<WorkerThreads["Worker"]>;
+export type NodeWorkerOptions = NonNullable<ConstructorParameters<WorkerThreads["Worker"]>[1]>;

@@ -10,7 +10,7 @@ import { builtin, type NodeWorker, type NodeWorkerOptions } from "./builtin.ts";
  * there leaves the listening out. If that ever changes, the result is an unreferenced Worker.
  */
 export function startDetachedWorker(url: URL, options: NodeWorkerOptions): NodeWorker {
-  const made: Worker[] = [], interruption = new Error("detached");
+  const made: NodeWorker[] = [], interruption = new Error("detached");
   class Detached extends builtin("node:worker_threads").Worker {
     /** A constructor that throws returns nothing, but EventEmitter's has set this before. */
     set _eventsCount(value: number) {

@@ -39,7 +39,7 @@ export class WorkerLink {
   #nextId = 0;
   #isDead = false;
 
-  private constructor(worker: Worker, bell: Bell, events: LinkEvents) {
+  private constructor(worker: NodeWorker, bell: Bell, events: LinkEvents) {
     this.#worker = worker;
     this.#bell = bell;
     this.#events = events;

@@ -1,4 +1,5 @@
 import { subito } from "../cli/subito.ts";
+import { serveProject } from "../support/file_server.ts";
 import { assert, deno, openHealthy, PROJECT, tempFolder } from "../support/mod.ts";
 import { AUTO } from "./preload.ts";
 
@@ -122,4 +123,29 @@ Deno.test("beside a package.json, an app that imports a clone needs no package t
   const before = stateOf(folder);
   const { code, stderr } = await deno(["check", "-q", "app.ts"], { cwd: folder.path }).done;
   assert.deepEqual([code, stderr, stateOf(folder)], [0, "", before]);
+});
+
+Deno.test("a record that comes from a URL leaves the lockfile alone, and --frozen still guards it", async () => {
+  using folder = await installed(PROJECTS["a deno.json"]);
+  await using host = serveProject();
+  folder.write(
+    "app.js",
+    `${APP} new Worker(import.meta.resolve("./worker.js"), { type: "module" });`,
+  );
+  folder.write("worker.js", `${APP} close();`);
+  folder.write("stale.js", 'import "npm:long@5.3.2";');
+  const before = stateOf(folder);
+  const record = (...args) =>
+    deno(
+      ["run", "-qA", "--no-config", `${host.url}src/cli/main.ts`, "record", "-q", "--", ...args],
+      {
+        cwd: folder.path,
+      },
+    ).done;
+  for (const flags of [[], ["--frozen"], ["--frozen", "--cached-only", "--lock=deno.lock"]]) {
+    const { code, stderr } = await record(...flags, "app.js");
+    assert.deepEqual([flags, code, stderr, stateOf(folder)], [flags, 0, "", before]);
+    assert.equal((await openHealthy(folder.file("trace.pftrace"))).count("query"), 2);
+  }
+  assert.match((await record("--frozen", "stale.js")).stderr, /lockfile is out of date/);
 });
