@@ -28,9 +28,10 @@ class PrivateOptions {
 }
 
 /** How a timer's callback ends, which an error makes an event. */
-function fired(set, callback, delay, argument) {
+function fired(callback, argument) {
   return new Promise((resolve) => {
-    const timer = set(callback, delay, argument), last = setTimeout(() => finish("no error"), 3);
+    // Only timers of the same delay are sure to fire in the order in which they were set.
+    const timer = setTimeout(callback, 1, argument), last = setTimeout(() => finish("no error"), 1);
     const listening = new AbortController();
     addEventListener("error", (event) => {
       event.preventDefault();
@@ -49,7 +50,7 @@ const EMPTY = moduleUrl("");
 const CALLS = {
   setTimeout: [
     [() => {}, 1],
-    awaited((callback, argument) => fired(setTimeout, callback, 0, argument)),
+    awaited((callback, argument) => fired(callback, argument)),
   ],
   setInterval: [[_, 1], (self, delay) => clearInterval(setInterval.call(self, () => {}, delay))],
   log: [["%s %o", 1, 1], (...args) => console.log(...args)],
