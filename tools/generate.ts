@@ -70,7 +70,7 @@ function interfaces(root: protobuf.Root): string {
 
 function schema(root: protobuf.Root): string {
   const json = JSON.stringify(JSON.stringify(root.toJSON()));
-  return `/** For protobufjs's \`Root.fromJSON\`. */\nexport const SCHEMA: string = ${json};`;
+  return `/** In the JSON form of protobufjs. */\nexport const SCHEMA: string = ${json};`;
 }
 
 async function spanField(): Promise<string> {

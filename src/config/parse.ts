@@ -1,7 +1,8 @@
 import type { DataSourceConfig, TraceConfig } from "../generated/config_types.ts";
 import { messageOf } from "../platform/text.ts";
+import { decode, encode } from "./binary.ts";
 import { checkObject } from "./object.ts";
-import { isMessageType, loadSchema, type MessageType, OPAQUE, toPlain } from "./schema.ts";
+import { loadType, type MessageType, OPAQUE } from "./schema.ts";
 import { parseText, textOf } from "./text.ts";
 
 /** A config in the forms that Subito needs. */
@@ -23,8 +24,7 @@ export async function parseTraceConfig(
   if (serialized && input.length > MAX_CONFIG_BYTES) {
     throw new RangeError(`Invalid trace config: it is over the limit of ${MAX_CONFIG_BYTES} bytes`);
   }
-  const schema = await loadSchema();
-  const type = schema.lookupType("TraceConfig");
+  const type = await loadType("TraceConfig");
   const text = typeof input === "string"
     ? input
     : serialized
@@ -32,13 +32,10 @@ export async function parseTraceConfig(
     : undefined;
   try {
     if (input instanceof Uint8Array && text === undefined) {
-      return { config: toPlain(type, decode(type, input)), bytes: input, withoutSchema: [] };
+      return { config: decodeGiven(type, input), bytes: input, withoutSchema: [] };
     }
-    const message = text !== undefined
-      ? await parseText(schema, type, text)
-      : type.fromObject(checkObject(type, input, "config"));
-    const config = toPlain<TraceConfig>(type, message);
-    const bytes = new Uint8Array(type.encode(message).finish());
+    const message = text === undefined ? checkObject(type, input, "config") : parseText(type, text);
+    const bytes = encode(type, message), config: TraceConfig = decode(type, bytes, Number);
     return { config, bytes, withoutSchema: [...new Set(opaqueFields(type, config))] };
   } catch (cause) {
     throw new TypeError(`Invalid trace config: ${messageOf(cause)}`, { cause });
@@ -49,13 +46,13 @@ export async function parseTraceConfig(
 export async function loadDataSourceConfigReader(): Promise<
   (bytes: Uint8Array) => DataSourceConfig
 > {
-  const type = (await loadSchema()).lookupType("DataSourceConfig");
-  return (bytes) => toPlain(type, type.decode(bytes));
+  const type = await loadType("DataSourceConfig");
+  return (bytes) => decode(type, bytes, Number);
 }
 
-function decode(type: MessageType, bytes: Uint8Array): object {
+function decodeGiven(type: MessageType, bytes: Uint8Array): TraceConfig {
   try {
-    return type.decode(bytes);
+    return decode(type, bytes, Number);
   } catch (error) {
     throw new Error(
       `the bytes are neither text nor a serialized TraceConfig (${messageOf(error)})`,
@@ -64,10 +61,10 @@ function decode(type: MessageType, bytes: Uint8Array): object {
 }
 
 function opaqueFields(type: MessageType, object: object): string[] {
-  return type.fieldsArray.flatMap(({ name, protoName, resolvedType }) => {
+  return type.fields.flatMap(({ name, protoName, message }) => {
     const value = (object as Record<string, object | object[] | undefined>)[name];
-    if (value === undefined || !isMessageType(resolvedType)) return [];
-    if (resolvedType.name === OPAQUE) return [protoName];
-    return [value].flat().flatMap((item) => opaqueFields(resolvedType, item));
+    if (value === undefined || !message) return [];
+    if (message.name === OPAQUE) return [protoName];
+    return [value].flat().flatMap((item) => opaqueFields(message, item));
   });
 }

@@ -1,10 +1,21 @@
-import { loadPackage, PROTOBUFJS } from "../platform/npm.ts";
-import { messageOf, nearest, quote } from "../platform/text.ts";
-import type { MessageType, Schema } from "./schema.ts";
+import { quote } from "../platform/text.ts";
+import { type Field, fits, type MessageType, OPAQUE, type Plain, unknownField } from "./schema.ts";
+import { Tokens } from "./tokens.ts";
 
-interface TextFormat {
-  fromText(type: MessageType, text: string): object;
-}
+const MAX_DEPTH = 100;
+const CLOSERS: Readonly<Record<string, string>> = { "{": "}", "<": ">" };
+const INTEGER = /^([+-]?)(0x[\da-f]+|0[0-7]*|[1-9]\d*)$/i;
+const FLOAT = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?f?$/i;
+const BOOLEANS = new Map([
+  ["true", true],
+  ["True", true],
+  ["t", true],
+  ["1", true],
+  ["false", false],
+  ["False", false],
+  ["f", false],
+  ["0", false],
+]);
 
 /** The text in `bytes`, or `undefined` if they are a serialized message. */
 export function textOf(bytes: Uint8Array): string | undefined {
@@ -21,69 +32,98 @@ export function textOf(bytes: Uint8Array): string | undefined {
   return isBinary || (encoding !== "utf-8" && !/[{<:]/.test(text)) ? undefined : text;
 }
 
-/** Quoted strings, comments, and the characters outside both that editors slip in. */
-const NOISE = /"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|#.*|[\ufeff\u00a0\u200b\u201c\u201d]/g;
-
 /** Parses protobuf's text format. An error gives the line. */
-export async function parseText(schema: Schema, type: MessageType, text: string): Promise<object> {
-  const format = await loadPackage<TextFormat>(`${PROTOBUFJS}/ext/textformat.js`, "a text config");
-  const source = text.replace(/\r\n?/g, "\n");
-  const cleaned = source.replace(NOISE, (match, at: number) => {
-    const fail = (problem: string): never => {
-      throw new SyntaxError(`line ${source.slice(0, at).split("\n").length}: ${problem}`);
-    };
-    if (match[0] === "#") return "";
-    if (match.includes("\ufffd")) fail("the text is not UTF-8; save the file as UTF-8");
-    if (/^[\u201c\u201d]/.test(match)) fail('use straight quotes ("), not typographic ones');
-    return match.length === 1 ? " " : match;
-  });
-  const problemIn = (text: string): string | undefined => {
-    try {
-      format.fromText(type, text);
-    } catch (error) {
-      return messageOf(error);
+export function parseText(type: MessageType, text: string): Plain {
+  return readFields(new Tokens(text), type, "", 0);
+}
+
+/** @param type Of one whose schema Subito does not have, the fields are read and left out. */
+function readFields(tokens: Tokens, type: MessageType, closer: string, depth: number): Plain {
+  const message: Plain = {};
+  if (depth > MAX_DEPTH) tokens.fail(`messages nest beyond the max depth of ${MAX_DEPTH}`);
+  for (let name = tokens.take(); name !== closer; name = tokens.take()) {
+    if (name === "[" && type.name === OPAQUE) name = takeExtensionName(tokens);
+    if (!/^[a-z_][\w.]*$/i.test(name)) {
+      refuse(tokens, closer ? `a field or "${closer}"` : "a field", name);
     }
-  };
-  try {
-    return format.fromText(type, cleaned);
-  } catch (error) {
-    const [message, problem, line] = /^([^]*?)(?: \(line (\d+)\))?$/.exec(messageOf(error))!;
-    const at = line ?? firstLineWhere(cleaned, (start) => problemIn(start) === message);
-    throw new SyntaxError(`line ${at}: ${explain(schema, problem)}`);
+    const field = fieldOf(tokens, type, name), hasColon = tokens.skip(":");
+    const read = (): unknown => readValue(tokens, field, type, hasColon, depth);
+    const isList = tokens.skip("["), values = isList ? readList(tokens, read) : [read()];
+    tokens.skip(",", ";");
+    if (field === undefined) continue;
+    if (field.repeated) {
+      for (const value of values) ((message[field.name] ??= []) as unknown[]).push(value);
+    } else if (isList || field.name in message) {
+      tokens.fail(`${field.protoName}: it is not repeated, but has multiple values`);
+    } else {
+      message[field.name] = values[0];
+    }
   }
+  return message;
 }
 
-/** The parser gives no line for a bad value, so this finds the shortest start that has it. */
-function firstLineWhere(text: string, fails: (start: string) => boolean): number {
-  const lines = text.split("\n");
-  let low = 1, high = lines.length;
-  while (low < high) {
-    const middle = low + high >> 1;
-    if (fails(lines.slice(0, middle).join("\n"))) high = middle;
-    else low = middle + 1;
-  }
-  return low;
+function takeExtensionName(tokens: Tokens): string {
+  const name = tokens.take();
+  return tokens.skip("]") ? name : refuse(tokens, '"]"', tokens.take());
 }
 
-function explain(schema: Schema, problem: string): string {
-  const [, typeName, name] = /^(\S+): unknown field '(.*)'$/.exec(problem) ?? [];
-  if (typeName) {
-    const type = schema.lookupType(typeName);
-    return unknownField(type, name, type.fieldsArray.map((field) => field.protoName));
-  }
-  const [, owner, fieldName, fault] = /^(\.perfetto\S+)\.([a-z]\w*): (.*)$/.exec(problem) ?? [];
-  const field = owner
-    ? schema.lookupType(owner).fieldsArray.find(({ name }) => name === fieldName)
-    : undefined;
-  if (!field) return problem.replaceAll(".perfetto.protos.", "").slice(0, 300);
-  const { protoName, resolvedType: type } = field;
-  const choices = type && "values" in type
-    ? ` (one of ${Object.keys(type.values).join(", ")})`
-    : "";
-  return `${protoName}: ${fault.slice(0, 300)}${choices}`;
+function fieldOf(tokens: Tokens, type: MessageType, name: string): Field | undefined {
+  const field = type.fields.find(({ protoName }) => protoName === name);
+  if (field || type.name === OPAQUE) return field;
+  tokens.fail(unknownField(type, name, type.fields.map(({ protoName }) => protoName)));
 }
 
-export function unknownField(type: MessageType, name: string, names: readonly string[]): string {
-  const hint = names.length > 0 ? `; did you mean "${nearest(name, names)}"?` : "";
-  return `${type.name} has no field ${quote(name)}${hint}`;
+function readList(tokens: Tokens, read: () => unknown): unknown[] {
+  const values: unknown[] = [];
+  while (!tokens.skip("]")) {
+    if (values.length > 0 && !tokens.skip(",")) refuse(tokens, '"," or "]"', tokens.take());
+    values.push(read());
+  }
+  return values;
+}
+
+/** @param owner The type that has the field. Without a field, it is the opaque one. */
+function readValue(
+  tokens: Tokens,
+  field: Field | undefined,
+  owner: MessageType,
+  hasColon: boolean,
+  depth: number,
+): unknown {
+  const fail = (expected: string, found: string): never => refuse(tokens, expected, found, field);
+  if (field ? field.message : Object.hasOwn(CLOSERS, tokens.next)) {
+    const opener = tokens.take(),
+      closer = Object.hasOwn(CLOSERS, opener) ? CLOSERS[opener] : undefined;
+    return readFields(tokens, field?.message ?? owner, closer ?? fail('"{"', opener), depth + 1);
+  }
+  if (!hasColon) fail('":"', tokens.take());
+  const bytes = tokens.takeStrings(), isText = field?.type === "string" || field?.type === "bytes";
+  if (bytes && (isText || !field)) return bytes;
+  const word = bytes ? '"…"' : tokens.take();
+  if (field === undefined) return /^[\w.+-]+$/.test(word) || fail("a value", word);
+  return scalarOf(field, word) ?? fail(expectationOf(field), word);
+}
+
+/** `undefined` if the word is none of the field's values. */
+function scalarOf(field: Field, word: string): unknown {
+  const { type, values } = field;
+  if (type === "bool") return BOOLEANS.get(word);
+  if (type === "double") return FLOAT.test(word) ? parseFloat(word) : undefined;
+  if (values && Object.hasOwn(values, word)) return word;
+  const [, sign, digits] = INTEGER.exec(word) ?? [];
+  if (digits === undefined || type === "string" || type === "bytes") return undefined;
+  const integer = BigInt(digits.replace(/^0(?=\d)/, "0o")) * (sign === "-" ? -1n : 1n);
+  if (values) return Object.keys(values).find((name) => values[name] === Number(integer));
+  return fits(field, integer) ? integer : undefined;
+}
+
+function expectationOf({ type, values }: Field): string {
+  if (values) return `one of ${Object.keys(values).join(", ")}`;
+  if (type === "string" || type === "bytes") return "a string in quotes";
+  return { bool: "true or false", double: "a number" }[type] ?? `an integer that fits ${type}`;
+}
+
+function refuse(tokens: Tokens, expected: string, found: string, field?: Field): never {
+  const what = found === "" ? "the text ends" : `found ${quote(found)}`;
+  tokens.fail(`${field ? `${field.protoName}: ` : ""}expected ${expected}, but ${what}`);
 }
