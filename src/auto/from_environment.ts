@@ -8,6 +8,7 @@ import { startTracing } from "../session/start.ts";
 import { connectSystemTracing } from "../session/system.ts";
 import { FileClaim } from "./claim_file.ts";
 import { ALL_PARTS, install } from "./parts.ts";
+import { findProjectApi } from "./project_api.ts";
 import { create as quietConsole } from "./quiet_console.ts";
 
 /** The console view shows these only if SUBITO_CATEGORIES names them. */
@@ -63,8 +64,9 @@ export async function startFromEnvironment(): Promise<void> {
     categories.disabled.some((glob) => glob !== "*" && matchesGlob(glob, part));
   const parts = ALL_PARTS.filter((part) => !isRefused(part));
   // Where the app imports this module, its next imports run during the first `await`. Libraries
-  // take their tracers then, so the provider must be there before it.
-  if (parts.includes("otel")) install(["otel"]);
+  // take their tracers then, so the provider must be there before it. Those that were imported
+  // earlier have theirs already.
+  if (parts.includes("otel")) install(["otel"], { api: findProjectApi() });
 
   const interceptors: Interceptor[] = [];
   if (isOn(output)) {

@@ -99,6 +99,7 @@ Deno.test("a tracer that a library takes as it loads is recorded, after an impor
   const work = 'import { tracer } from "./library.js"; tracer.startSpan("query").end();';
   const starts = [
     `import "${AUTO}";`,
+    `import "./library.js"; import "${AUTO}";`,
     `import { startTracing } from "${PROJECT}mod.ts";
     import { instrument } from "${PROJECT}src/auto/instrument.ts";
     await startTracing({ file: "t" });
