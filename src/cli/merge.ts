@@ -1,4 +1,5 @@
 import { PacketBuilder } from "../format/framing.ts";
+import { StatsHint } from "../generated/subito.ts";
 import { TracePacket } from "../generated/trace.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
 import { Timeline } from "../reader/clocks.ts";
@@ -48,6 +49,7 @@ export async function mergeTraces(names: readonly string[], path: string): Promi
 
   using output = new Output(path);
   const namespace = new Namespace();
+  let isPartial = false;
   for (const [index, { name, source, offset }] of traces.entries()) {
     const distance = offset === undefined ? 0n : offset - traces[0].offset!;
     const transplant = new Transplant(namespace, index, distance < SAME_CLOCK_NS ? 0n : distance);
@@ -72,6 +74,13 @@ export async function mergeTraces(names: readonly string[], path: string): Promi
     if (transplant.hasUnmovedTimes) {
       say(`warning: the ftrace events of ${name} keep their own times`);
     }
+    isPartial ||= !transplant.isClosed || stats.truncatedBytes > 0;
+  }
+  if (isPartial) {
+    const builder = new PacketBuilder();
+    builder.packet(++namespace.lastSequenceId).begin(TracePacket.traceStats)
+      .int(StatsHint.isPartial, 1).end();
+    output.write(builder.finish());
   }
   output.commit();
 }

@@ -68,6 +68,8 @@ function mapped(change: (value: bigint) => bigint | number, wireType = VARINT): 
 export class Transplant {
   /** Whether it has packets, such as ftrace's, whose times could not be moved. */
   hasUnmovedTimes = false;
+  /** Whether its session's counts follow its last event. */
+  isClosed = false;
   readonly #namespace: Namespace;
   readonly #shift: bigint;
   readonly #isFirst: boolean;
@@ -151,6 +153,8 @@ export class Transplant {
     for (const fields = new ProtoReader(packet); fields.next();) {
       if (fields.field === TracePacket.timestamp) timestamp = fields.bigUint();
       if (fields.field === TracePacket.timestampClockId) clock = fields.low;
+      if (fields.field === TracePacket.trackEvent) this.isClosed = false;
+      if (fields.field === TracePacket.traceStats) this.isClosed = true;
       if (fields.field === TracePacket.ftraceEvents) this.hasUnmovedTimes ||= this.#shift !== 0n;
       if (fields.field === TracePacket.clockSnapshot) {
         this.#timeline.addSnapshot(fields.message(), []);

@@ -1,4 +1,6 @@
+import { Buffer } from "node:buffer";
 import { assert, openHealthy, runProgram, tempFolder } from "../support/mod.ts";
+import { bytesField, fields } from "../support/wire.ts";
 import { folderWith, SAMPLE } from "./sample.ts";
 import { subito } from "./subito.ts";
 
@@ -49,4 +51,18 @@ Deno.test("traces with the very same ids do not clash, and the output may replac
   ) assert.equal(merged.value(sql), 2 * one.value(sql), sql);
   const { slices } = JSON.parse((await subito(folder, ["summary", "--json", "t.pftrace"])).stdout);
   assert.partialDeepStrictEqual(slices[0], { name: "Frame", count: 20, totalNs: 200e6 });
+});
+
+Deno.test("a merged trace has lost nothing only if each of its parts says so", async () => {
+  using folder = folderWith();
+  const packets = fields(SAMPLE, 1).slice(0, -1).map((packet) => bytesField(1, packet));
+  Deno.writeFileSync(folder.file("cut.pftrace"), Buffer.concat(packets));
+  const saysSo = async (...parts) => {
+    await subito(folder, ["merge", ...parts, "-o", "all.pftrace"]);
+    await openHealthy(folder.file("all.pftrace"));
+    return (await subito(folder, ["summary", "all.pftrace"])).stdout.includes("Nothing was lost");
+  };
+  assert.equal(await saysSo("t.pftrace", "t.pftrace"), true);
+  assert.equal(await saysSo("cut.pftrace", "t.pftrace"), false);
+  assert.equal(await saysSo("t.pftrace", "cut.pftrace"), false);
 });
