@@ -9,12 +9,14 @@ export class Bell {
   static readonly MESSAGES = 0;
   /** The word that changes when a call for which the app's thread blocks has ended. */
   static readonly BLOCKING_REPLY = 1;
+  readonly buffer: SharedArrayBuffer;
   readonly words: Int32Array;
   readonly #cause: Uint8Array;
 
   constructor(
-    readonly buffer: SharedArrayBuffer = new SharedArrayBuffer(4 * WORDS + MAX_CAUSE_BYTES),
+    buffer: SharedArrayBuffer = new SharedArrayBuffer(4 * WORDS + MAX_CAUSE_BYTES),
   ) {
+    this.buffer = buffer;
     this.words = new Int32Array(buffer, 0, WORDS);
     this.#cause = new Uint8Array(buffer, 4 * WORDS);
   }

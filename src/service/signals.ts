@@ -1,4 +1,4 @@
-import { elapsedMs, settlesWithin } from "../platform/timers.ts";
+import { elapsedMs, everyInBackground, settlesWithin } from "../platform/timers.ts";
 import {
   APP_HANDLES_SIGNALS,
   type ControlBlock,
@@ -22,6 +22,11 @@ const OTHER_COPIES_MS = 3000;
  * SIGTERM counts as real only if the app is still there after this long.
  */
 const WATCHER_GRACE_MS = 900;
+/**
+ * At Ctrl+C a watcher waits as long, and then exits with 0. Another SIGINT in that time gives the
+ * usual code, but only once the watcher has begun to wait. So it is raised early, and again.
+ */
+const WATCHED_SAVE_MS = 350, WATCHED_REPEAT_MS = 25;
 /** A process that lives this long after the raise has a listener that Subito does not know of. */
 const SURVIVAL_MS = 1000;
 
@@ -137,17 +142,20 @@ export class SignalGuard {
       ? new Promise<void>((resolve) => this.#onSecondSignal = resolve)
       : this.#listen(false);
     if (await isHeld(APP_LISTENS_LOCK)) return await this.#leaveToApp();
-    await this.#save("exit");
-    this.#lock(false);
-    await within(
-      OTHER_COPIES_MS,
-      Promise.all([firstReleaseSaved, requestLock(UNSAVED_LOCK, "exclusive", () => {})]),
-    );
+    const saved = this.#save("exit").then(() => {
+      this.#lock(false);
+      const others = [firstReleaseSaved, requestLock(UNSAVED_LOCK, "exclusive", () => {})];
+      return within(OTHER_COPIES_MS, Promise.all(others));
+    });
+    await (this.#isWatched ? within(WATCHED_SAVE_MS, saved) : saved);
     this.#listen(false);
     const mayBeRestart = signal === "SIGTERM" && this.#isWatched === undefined;
     if (mayBeRestart && await within(WATCHER_GRACE_MS, unloaded)) return;
-    Deno.kill(Deno.pid, signal);
+    const raise = (): void => Deno.kill(Deno.pid, signal);
+    const repeating = this.#isWatched ? everyInBackground(WATCHED_REPEAT_MS, raise) : undefined;
+    raise();
     await settlesWithin(SURVIVAL_MS, new Promise(() => {}));
+    repeating?.cancel();
     await this.#leaveToApp();
   }
 

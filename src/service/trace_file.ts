@@ -24,6 +24,7 @@ export class TraceFile implements Revisable {
   size = 0;
   /** Whether it has reached its largest size. */
   isFull = false;
+  readonly path: string;
   readonly #writer: FileWriter;
   readonly #options: TraceFileOptions;
   #staging = new HeapWriter();
@@ -32,7 +33,8 @@ export class TraceFile implements Revisable {
   #tailBytes = 0;
   #hasChanged = true;
 
-  constructor(readonly path: string, options: TraceFileOptions) {
+  constructor(path: string, options: TraceFileOptions) {
+    this.path = path;
     this.#options = options;
     this.#writer = new FileWriter(path);
   }

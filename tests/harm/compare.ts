@@ -47,7 +47,7 @@ export async function compare(body, options = {}) {
       cwd: folder.path,
       env: { SUBITO_TRACE: isTraced ? "t.pftrace" : "" },
     });
-    await drive?.(child, write);
+    await drive?.(child, write, folder);
     const { code, signal, ...output } = await child.done;
     if (isTraced && isSaved) {
       const trace = await openHealthy(folder.file("t.pftrace"));

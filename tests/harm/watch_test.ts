@@ -1,15 +1,14 @@
-import { assert, sleep, until } from "../support/mod.ts";
+import { existsSync } from "node:fs";
+import { assert, deno, openHealthy, program, sleep, tempFolder, until } from "../support/mod.ts";
 import { ALL, compare, FROM_CODE, NARROW, PRELOADED } from "./compare.ts";
 
 /** A change to an export is one that `--watch-hmr` cannot apply in place, so it restarts too. */
 const version = (number, rest) =>
   `export const v${number} = 0; console.log("version ${number}"); ${rest}`;
-/** The watcher prints this at Ctrl+C, because it gives Subito's listener time to save. */
-const tidy = (text) => text.replace(/\w+ Waiting for graceful termination...\n$/, "");
 const IDLE = "setInterval(() => {}, 1000);";
 
 /** Edits the app twice, and then sends `signal`. */
-const editing = (rest, signal) => async (child, write) => {
+const editing = (rest, signal) => async (child, write, folder) => {
   for (const number of [1, 2]) {
     await child.printed(`version ${number - 1}`);
     // The watcher misses a change that comes before it has started to look.
@@ -17,33 +16,50 @@ const editing = (rest, signal) => async (child, write) => {
     write(version(number, rest));
   }
   await child.printed("version 2");
-  await sleep(500);
+  if (rest !== IDLE) await child.printed("version 2[^]*listener: exit");
+  const file = folder.file("t.pftrace");
+  await until(() => !existsSync(file) || Deno.readTextFileSync(file).includes("First"));
   child.kill(signal);
 };
 
 const CASES = [
-  ["--watch", "from code", FROM_CODE, ALL, IDLE, "SIGINT"],
-  ["--watch", "from code", FROM_CODE, ALL, IDLE, "SIGTERM"],
-  ["--watch", "to its end", FROM_CODE, ALL, "", "SIGINT"],
-  ["--watch", "preloaded", PRELOADED, ALL, IDLE, "SIGINT"],
-  ["--watch-hmr", "from code", FROM_CODE, ALL, IDLE, "SIGINT"],
-  ["--watch", "with narrow permissions", FROM_CODE, NARROW, IDLE, "SIGTERM"],
-  ["--watch", "with narrow permissions", FROM_CODE, NARROW, IDLE, "SIGINT"],
+  ["--watch", "from code", FROM_CODE, ALL, IDLE],
+  ["--watch", "to its end", FROM_CODE, ALL, ""],
+  ["--watch", "preloaded", PRELOADED, ALL, IDLE],
+  ["--watch-hmr", "from code", FROM_CODE, ALL, IDLE],
+  ["--watch", "with narrow permissions", FROM_CODE, NARROW, IDLE],
 ];
 
-for (const [flag, way, tracing, permissions, rest, signal] of CASES) {
-  Deno.test(`under ${flag}, an app traced ${way} restarts and ends at ${signal} as it does untraced`, async () => {
+for (const [flag, way, tracing, permissions, rest] of CASES) {
+  Deno.test(`under ${flag}, an app traced ${way} restarts and ends at SIGTERM as it does untraced`, async () => {
     const { stdout } = await compare(version(0, rest), {
       // Where Subito cannot tell that there is a watcher, that prints a line about the listener.
-      command: ["run", flag, ...permissions === ALL ? [] : ["--quiet"]],
+      // Its line about an app that has finished may come after the signal.
+      command: ["run", flag, ...permissions === ALL && rest === IDLE ? [] : ["--quiet"]],
       tracing,
       permissions,
-      tidy,
-      drive: editing(rest, signal),
+      drive: editing(rest, "SIGTERM"),
     });
     assert.deepEqual(stdout.match(/version \d/g), ["version 0", "version 1", "version 2"]);
   });
 }
+
+Deno.test("Ctrl+C ends a watcher, and the app's last event is saved", async () => {
+  using folder = tempFolder();
+  folder.write(
+    "app.js",
+    program(`await startTracing({ file: "t.pftrace", bufferKb: 1024 });
+    category("app").instant("Last"); console.log("ready"); ${IDLE}`),
+  );
+  await using child = deno(["run", "--watch", "--no-config", ...NARROW, "app.js"], {
+    cwd: folder.path,
+  });
+  await child.printed("ready");
+  child.kill("SIGINT");
+  // On a machine that needs over half a second to save, the watcher ends first, with 0.
+  assert.ok([130, 0].includes((await child.done).code));
+  assert.deepEqual((await openHealthy(folder.file("t.pftrace"))).names(), ["Last"]);
+});
 
 Deno.test("a restart leaves no service behind", { ignore: Deno.build.os !== "linux" }, async () => {
   const workersOf = ({ pid }) =>
@@ -57,12 +73,11 @@ Deno.test("a restart leaves no service behind", { ignore: Deno.build.os !== "lin
   const counts = [];
   await compare(version(0, IDLE), {
     command: ["run", "--watch"],
-    tidy,
-    async drive(child, write) {
-      await editing(IDLE)({ ...child, kill() {} }, write);
+    async drive(child, write, folder) {
+      await editing(IDLE)({ ...child, kill() {} }, write, folder);
       await until(() => workersOf(child) <= 1);
       counts.push(workersOf(child));
-      child.kill("SIGINT");
+      child.kill("SIGTERM");
     },
   });
   assert.deepEqual(counts, [0, 1]);
