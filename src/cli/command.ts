@@ -31,7 +31,7 @@ export class UsageError extends Error {}
 /** The one file that a command reads. */
 export function onlyFile({ operands }: Invocation): string {
   if (operands.length !== 1) throw new UsageError('give one FILE, or "-" for standard input');
-  return operands[0];
+  return operands[0]!;
 }
 
 /** The value of a numeric option. */

@@ -68,7 +68,7 @@ function parse(command: Command, args: string[]): Invocation {
         }?`,
       );
     }
-    const { value, multiple } = known[token.name];
+    const { value, multiple } = known[token.name]!;
     if (!!value !== (token.value !== undefined)) {
       throw new UsageError(`${token.rawName} ${value ? `needs a ${value}` : "takes no value"}`);
     }
@@ -83,7 +83,7 @@ function parse(command: Command, args: string[]): Invocation {
 }
 
 async function main([name, ...args]: string[]): Promise<number> {
-  if (name === "help" && args.length > 0) return await main([args[0], "--help"]);
+  if (name === "help" && args.length > 0) return await main([args[0]!, "--help"]);
   if (name === undefined) return sayText(`${overview()}\n`), MISUSED;
   if (["help", "--help", "-h"].includes(name)) return console.log(overview()), 0;
   const command = COMMANDS.get(name);

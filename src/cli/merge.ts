@@ -51,7 +51,7 @@ export async function mergeTraces(names: readonly string[], path: string): Promi
   const namespace = new Namespace();
   let isPartial = false;
   for (const [index, { name, source, offset }] of traces.entries()) {
-    const distance = offset === undefined ? 0n : offset - traces[0].offset!;
+    const distance = offset === undefined ? 0n : offset - traces[0]!.offset!;
     const transplant = new Transplant(namespace, index, distance < SAME_CLOCK_NS ? 0n : distance);
     let builder = new PacketBuilder();
     const { stats } = await source((input) =>

@@ -188,7 +188,7 @@ function pageFor(origin: string, route: string): Response {
 function launchBrowser(address: string): void {
   const [program, ...args] = OPENERS[Deno.build.os] ?? ["xdg-open"];
   try {
-    new Deno.Command(program, {
+    new Deno.Command(program!, {
       args: [...args, address],
       stdin: "null",
       stdout: "null",

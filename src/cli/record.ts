@@ -63,7 +63,7 @@ export const record: Command = {
     if (config !== undefined && invocation.flag("categories")) {
       throw new UsageError("--categories does not go with --config, which names its own");
     }
-    await checkExists(operands[scriptAt]);
+    await checkExists(operands[scriptAt]!);
     // The script would take the other session for one of its own run, and write beside it.
     if (isBeingWritten(file)) {
       throw new Error(`Cannot write the trace to ${file}: another session is writing it`);
@@ -101,7 +101,7 @@ async function runTraced(
   command: readonly string[],
   env: { SUBITO_TRACE: string; SUBITO_CONFIG: string | undefined },
 ): Promise<Deno.CommandStatus> {
-  using locked = await withSpareLock(flags, command[0]);
+  using locked = await withSpareLock(flags, command[0]!);
   return await runScript([
     "run",
     ...permissionsFor(flags, env.SUBITO_TRACE, env.SUBITO_CONFIG),

@@ -18,13 +18,16 @@ export interface Step {
 }
 
 export class Request {
+  readonly traceId: string;
   readonly steps: Step[] = [];
   /** The steps that did not fit. */
   leftOut = 0;
   /** Its longest step that has no parent in this process, once one has ended. */
   root: Step | undefined;
 
-  constructor(readonly traceId: string) {}
+  constructor(traceId: string) {
+    this.traceId = traceId;
+  }
 }
 
 /** Which requests are wanted. */

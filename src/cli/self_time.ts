@@ -4,13 +4,18 @@ import { SpanInfo } from "../to_spans/span_info.ts";
 
 /** For how long something of a slice's or a span's has been running. */
 class Cover {
+  readonly parent: Cover | undefined;
+  readonly key: number | undefined;
   nanos = 0;
   /** How many children are running, and since when any has been. */
   running = 0;
   since = 0;
 
   /** @param key Of its id, if it is a span. */
-  constructor(readonly parent: Cover | undefined, readonly key?: number) {}
+  constructor(parent: Cover | undefined, key?: number) {
+    this.parent = parent;
+    this.key = key;
+  }
 }
 
 /**

@@ -131,19 +131,21 @@ function trackLines(
 
 /** The first column is aligned to the left, and the others to the right. */
 function table(rows: string[][], paint: Paint): string[] {
-  const widths = rows[0].map((_, column) =>
-    rows.reduce((width, row) => Math.max(width, row[column].length), 0)
+  const widths = rows[0]!.map((_, column) =>
+    rows.reduce((width, row) => Math.max(width, row[column]!.length), 0)
   );
   const lines = rows.map((row) =>
-    row.map((cell, at) => at === 0 ? cell.padEnd(widths[at]) : cell.padStart(widths[at])).join("  ")
+    row.map((cell, at) => at === 0 ? cell.padEnd(widths[at]!) : cell.padStart(widths[at]!)).join(
+      "  ",
+    )
   );
-  return [paint("bold", lines[0]), ...lines.slice(1)];
+  return [paint("bold", lines[0]!), ...lines.slice(1)];
 }
 
 function sliceLines(slices: readonly SliceSummary[], top: number, paint: Paint): string[] {
   if (slices.length === 0) return [];
   const shown = slices.slice(0, top),
-    cells = (nanos: number): number => Math.round(BAR_WIDTH * nanos / (slices[0].totalNs || 1));
+    cells = (nanos: number): number => Math.round(BAR_WIDTH * nanos / (slices[0]!.totalNs || 1));
   const lines = table([
     ["name", "count", "total", "self", "p50", "p90", "p99", "max"],
     ...shown.map(({ name, count, totalNs, selfNs, p50Ns, p90Ns, p99Ns, maxNs }) => [

@@ -24,7 +24,7 @@ const BAR_WIDTH = 24, NAME_WIDTH = 120, MAX_INDENT = 32;
 const SHOWN_KEYS = ["thread.id", "thread.name", "subito.unfinished", "exception.stacktrace"];
 
 export function formatWaterfall({ traceId, steps, leftOut }: Request, paint: Paint): string {
-  const origin = steps[0].span.start;
+  const origin = steps[0]!.span.start;
   const since = ([seconds, nanos]: HrTime): number =>
     (seconds - origin[0]) * 1e9 + nanos - origin[1];
   const total = steps.reduce((latest, { span }) => Math.max(latest, since(span.end)), 0);

@@ -55,7 +55,7 @@ function readClock(): void {
 /** The time on the trace clock. */
 export function now(): number {
   readClock();
-  return reading[0];
+  return reading[0]!;
 }
 
 /** Whether this thread reads CLOCK_BOOTTIME as it is. */

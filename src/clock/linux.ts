@@ -42,5 +42,5 @@ export function openLinux(): Linux | undefined {
 export function readLinuxClock(linux: Linux, clock: number, shift: number): number {
   linux.clockGettime(clock, linux.pointer);
   // The half keeps V8 from converting each sum to an integer and back.
-  return timespec[0] * 1e9 + 0.5 + timespec[2] + shift - 0.5;
+  return timespec[0]! * 1e9 + 0.5 + timespec[2]! + shift - 0.5;
 }

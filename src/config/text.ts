@@ -20,9 +20,9 @@ const BOOLEANS = new Map([
 /** The text in `bytes`, or `undefined` if they are a serialized message. */
 export function textOf(bytes: Uint8Array): string | undefined {
   const [first, second] = bytes;
-  const encoding = (first === 0xff && second === 0xfe) || (first > 0 && second === 0)
+  const encoding = (first === 0xff && second === 0xfe) || (first! > 0 && second === 0)
     ? "utf-16le"
-    : (first === 0xfe && second === 0xff) || (first === 0 && second > 0)
+    : (first === 0xfe && second === 0xff) || (first === 0 && second! > 0)
     ? "utf-16be"
     : "utf-8";
   const text = new TextDecoder(encoding).decode(bytes);

@@ -60,7 +60,7 @@ function* faultsOf(config: TraceConfig): Generator<string> {
   for (
     const [name, ms] of [["duration_ms", durationMs], ["trigger_timeout_ms", triggerTimeoutMs]]
   ) {
-    if (+ms > WEEK_MS) yield `${name} is ${ms}, over the limit of 7 days (${WEEK_MS})`;
+    if (+ms! > WEEK_MS) yield `${name} is ${ms}, over the limit of 7 days (${WEEK_MS})`;
   }
   if (triggers.length > 0 !== (triggerMode !== "UNSPECIFIED")) {
     yield "trigger_config needs both a trigger_mode and at least one trigger";

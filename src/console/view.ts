@@ -88,7 +88,7 @@ export class ConsoleView {
   }
 
   #colorOf(owner: string): typeof TRACK_COLORS[number] {
-    const color = this.#colors.get(owner) ?? TRACK_COLORS[this.#colors.size % TRACK_COLORS.length];
+    const color = this.#colors.get(owner) ?? TRACK_COLORS[this.#colors.size % TRACK_COLORS.length]!;
     if (this.#colors.size < 1024) this.#colors.set(owner, color);
     return color;
   }

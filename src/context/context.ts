@@ -33,12 +33,20 @@ export const OWN_MANAGER: unique symbol = Symbol("Subito's context manager");
 
 /** A context in which changing the span copies nothing. */
 class SpanFirstContext implements Context {
+  readonly span: AnySpan | undefined;
+  readonly values: ReadonlyMap<symbol, unknown> | undefined;
+  /** The span that the other manager had active when this context was entered. */
+  readonly outerSpan: AnySpan | undefined;
+
   constructor(
-    readonly span: AnySpan | undefined,
-    readonly values: ReadonlyMap<symbol, unknown> | undefined,
-    /** The span that the other manager had active when this context was entered. */
-    readonly outerSpan?: AnySpan,
-  ) {}
+    span: AnySpan | undefined,
+    values: ReadonlyMap<symbol, unknown> | undefined,
+    outerSpan?: AnySpan,
+  ) {
+    this.span = span;
+    this.values = values;
+    this.outerSpan = outerSpan;
+  }
 
   getValue(key: symbol): unknown {
     return key === SPAN_KEY ? this.span : this.values?.get(key);

@@ -82,7 +82,7 @@ export function envLimits(): SpanLimits {
     linkCountLimit: envNumber("OTEL_SPAN_LINK_COUNT_LIMIT"),
     attributePerEventCountLimit: envNumber("OTEL_EVENT_ATTRIBUTE_COUNT_LIMIT") ?? count,
     attributePerLinkCountLimit: envNumber("OTEL_LINK_ATTRIBUTE_COUNT_LIMIT") ?? count,
-  });
+  }) as SpanLimits;
 }
 
 export function withoutUndefined<T extends object>(object: T): T {
@@ -97,7 +97,7 @@ export function parseKeyValues(text: string): [string, string][] | undefined {
   try {
     return members.map((
       match,
-    ) => [decodeURIComponent(match![1].trim()), decodeURIComponent(match![2].trim())]);
+    ) => [decodeURIComponent(match![1]!.trim()), decodeURIComponent(match![2]!.trim())]);
   } catch {
     return undefined;
   }

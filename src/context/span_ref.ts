@@ -17,7 +17,7 @@ export interface SpanContext {
   /** Whether it came from another process or thread. */
   readonly isRemote?: boolean;
   /** What vendors have added. */
-  readonly traceState?: TraceStateLike;
+  readonly traceState?: TraceStateLike | undefined;
 }
 
 /** A span of any SDK. */

@@ -27,9 +27,9 @@ export class TraceState {
   constructor(header: string) {
     for (const member of header.split(",", 4 * MAX_STATE_MEMBERS)) {
       const [key, value = "", extra] = member.trim().split("=");
-      const valid = STATE_KEY.test(key) && STATE_VALUE.test(value) && extra === undefined;
-      if (valid && !this.#members.has(key) && this.#members.size < MAX_STATE_MEMBERS) {
-        this.#members.set(key, value);
+      const valid = STATE_KEY.test(key!) && STATE_VALUE.test(value) && extra === undefined;
+      if (valid && !this.#members.has(key!) && this.#members.size < MAX_STATE_MEMBERS) {
+        this.#members.set(key!, value);
       }
     }
   }
@@ -66,9 +66,9 @@ export function fromCarrier(traceparent: unknown, tracestate: unknown): SpanRef 
   // Only later versions may have more fields.
   if (!match || (match[1] === "00" && match[5] !== undefined)) return undefined;
   return SpanRef.from({
-    traceId: match[2],
-    spanId: match[3],
-    traceFlags: parseInt(match[4], 16),
+    traceId: match[2]!,
+    spanId: match[3]!,
+    traceFlags: parseInt(match[4]!, 16),
     isRemote: true,
     traceState: typeof tracestate === "string" ? new TraceState(tracestate) : undefined,
   });

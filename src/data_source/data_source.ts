@@ -84,7 +84,7 @@ class Source<State, Incremental> implements DataSource<State, Incremental> {
     const recording = this.#recording;
     for (let i = 0; i < recording.length; i++) {
       try {
-        recording[i].run(callback);
+        recording[i]!.run(callback);
       } catch (error) {
         this.#report("trace", error);
       }

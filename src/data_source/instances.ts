@@ -29,7 +29,7 @@ const shared: { word: Int32Array } = Object.create({ word: new Int32Array(1) });
 
 /** The epoch, by a plain load. */
 export function epoch(): number {
-  return shared.word[0];
+  return shared.word[0]!;
 }
 
 const entries: (Entry<InstanceRecord> | undefined)[] = [];

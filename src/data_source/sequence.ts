@@ -34,6 +34,8 @@ let lastGeneration = 0;
  * follows a gap can be read without what fell into it.
  */
 export abstract class Sequence {
+  readonly instance: Instance;
+  readonly isRelayed: boolean;
   /** Names the current state, uniquely on this thread. It is 0 while there is none. */
   generation = 0;
   /** There is one from the first `prepare` on. */
@@ -54,13 +56,15 @@ export abstract class Sequence {
   #gapEvents = 0;
 
   /** @param isRelayed Whether `traced` gets its packets by way of the service. */
-  constructor(readonly instance: Instance, readonly isRelayed: boolean = false) {
+  constructor(instance: Instance, isRelayed: boolean = false) {
+    this.instance = instance;
+    this.isRelayed = isRelayed;
     this.#record = instance.record;
   }
 
   /** The time of the last packet on the incremental clock, in units of `timeUnit`. */
   get clock(): number {
-    return this.#clock[0];
+    return this.#clock[0]!;
   }
 
   set clock(time: number) {

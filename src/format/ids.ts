@@ -71,17 +71,17 @@ export abstract class Ids {
   /** Takes the span id that a thread with this key gives to its event of this number. */
   countSpanId(key: Int32Array, number: number): void {
     // Each step can be undone, so no two numbers give the same id.
-    const low = scramble((number | 0) + key[0]);
-    this.span0 = scramble((Math.floor(number / 2 ** 32) | 0) + key[1] ^ low);
+    const low = scramble((number | 0) + key[0]!);
+    this.span0 = scramble((Math.floor(number / 2 ** 32) | 0) + key[1]! ^ low);
     this.span1 = scramble(low ^ this.span0);
   }
 
   /** Takes the id of the trace that starts with this span, once that has its id. */
   startTrace(key: Int32Array): void {
-    this.trace0 = scramble(this.span0 ^ key[2]);
-    this.trace1 = scramble(this.span1 + key[3]);
-    this.trace2 = scramble(this.trace0 ^ this.span1 + key[1]);
-    this.trace3 = scramble(this.trace1 ^ this.span0 + key[0]);
+    this.trace0 = scramble(this.span0 ^ key[2]!);
+    this.trace1 = scramble(this.span1 + key[3]!);
+    this.trace2 = scramble(this.trace0 ^ this.span1 + key[1]!);
+    this.trace3 = scramble(this.trace1 ^ this.span0 + key[0]!);
   }
 
   /** Writes the trace id, and the span id `gap` bytes after its end, as OTLP orders their bytes. */
@@ -147,10 +147,10 @@ export function hexOf(high: number, low: number): string {
   const DIGITS = HEX_DIGITS;
   // deno-fmt-ignore
   return String.fromCharCode(
-    DIGITS[high >>> 28], DIGITS[high >>> 24 & 15], DIGITS[high >>> 20 & 15], DIGITS[high >>> 16 & 15],
-    DIGITS[high >>> 12 & 15], DIGITS[high >>> 8 & 15], DIGITS[high >>> 4 & 15], DIGITS[high & 15],
-    DIGITS[low >>> 28], DIGITS[low >>> 24 & 15], DIGITS[low >>> 20 & 15], DIGITS[low >>> 16 & 15],
-    DIGITS[low >>> 12 & 15], DIGITS[low >>> 8 & 15], DIGITS[low >>> 4 & 15], DIGITS[low & 15],
+    DIGITS[high >>> 28]!, DIGITS[high >>> 24 & 15]!, DIGITS[high >>> 20 & 15]!, DIGITS[high >>> 16 & 15]!,
+    DIGITS[high >>> 12 & 15]!, DIGITS[high >>> 8 & 15]!, DIGITS[high >>> 4 & 15]!, DIGITS[high & 15]!,
+    DIGITS[low >>> 28]!, DIGITS[low >>> 24 & 15]!, DIGITS[low >>> 20 & 15]!, DIGITS[low >>> 16 & 15]!,
+    DIGITS[low >>> 12 & 15]!, DIGITS[low >>> 8 & 15]!, DIGITS[low >>> 4 & 15]!, DIGITS[low & 15]!,
   );
 }
 

@@ -25,13 +25,16 @@ function textOf(field: ProtoReader, { view }: RunEntry): string {
 
 /** The parts of an OTLP message that has attributes. */
 export class AttributedFields {
+  readonly entry: RunEntry;
   name = "";
   readonly attributes: Ranges = [];
   droppedAttributes = 0;
   /** Where the AnyValue of the attribute that was read last starts. */
   valueAt = 0;
 
-  constructor(readonly entry: RunEntry) {}
+  constructor(entry: RunEntry) {
+    this.entry = entry;
+  }
 
   /**
    * Returns the key of the attribute at this index of `attributes`, and leaves `value` on the one
@@ -40,7 +43,7 @@ export class AttributedFields {
   readAttribute(index: number, value: ProtoReader): string {
     const { entry, attributes } = this;
     // The service has written it, so it is a key and then a value.
-    value.reset(entry.bytes, attributes[index], attributes[index + 1]).next();
+    value.reset(entry.bytes, attributes[index]!, attributes[index + 1]!).next();
     const key = textOf(value, entry);
     value.next();
     this.valueAt = value.start;
@@ -78,7 +81,7 @@ export class SpanFields extends AttributedFields {
 
   /** As in OpenTelemetry's JavaScript API. */
   get kind(): number {
-    return this.entry.bytes[this.entry.at + SpanAt.kind] - 1;
+    return this.entry.bytes[this.entry.at + SpanAt.kind]! - 1;
   }
 
   #readOther(field: ProtoReader): void {
@@ -185,7 +188,7 @@ export function eachOf<T>(
 ): T[] {
   const parts: T[] = [];
   for (let at = 0; at < ranges.length; at += 2) {
-    parts.push(new Part(entry, ranges[at], ranges[at + 1]));
+    parts.push(new Part(entry, ranges[at]!, ranges[at + 1]!));
   }
   return parts;
 }

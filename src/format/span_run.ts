@@ -84,19 +84,25 @@ export interface RunThread {
 /** An instrumentation scope: a category, or a tracer. */
 export interface Scope {
   readonly name: string;
-  readonly version?: string;
-  readonly schemaUrl?: string;
+  readonly version?: string | undefined;
+  readonly schemaUrl?: string | undefined;
 }
 
 /** An entry of a run, with what it refers to. */
 export class RunEntry {
-  constructor(
-    public bytes: Uint8Array,
-    public view: DataView,
-    public at: number,
-    public thread: RunThread,
-    public scope: Scope,
-  ) {}
+  bytes: Uint8Array;
+  view: DataView;
+  at: number;
+  thread: RunThread;
+  scope: Scope;
+
+  constructor(bytes: Uint8Array, view: DataView, at: number, thread: RunThread, scope: Scope) {
+    this.bytes = bytes;
+    this.view = view;
+    this.at = at;
+    this.thread = thread;
+    this.scope = scope;
+  }
 
   get kind(): number {
     return this.view.getUint16(this.at + EntryAt.kind, true);
@@ -165,7 +171,7 @@ export class RunReader {
           scopes.push(known(this.#scopes, entry, readScope));
           break;
         default:
-          entry.scope = scopes[entry.view.getUint16(entry.at + EntryAt.scope, true)];
+          entry.scope = scopes[entry.view.getUint16(entry.at + EntryAt.scope, true)]!;
           take(entry);
       }
     }
@@ -191,7 +197,7 @@ export class RunReader {
 function known<T>(table: Known<T>, entry: RunEntry, read: (fields: ProtoReader) => T): T {
   const { bytes, end } = entry, start = entry.at + EntryAt.body;
   let hash = end - start;
-  for (let at = start; at < end; at++) hash = Math.imul(hash, 31) + bytes[at] | 0;
+  for (let at = start; at < end; at++) hash = Math.imul(hash, 31) + bytes[at]! | 0;
   const found = table.get(hash);
   let isSame = found?.body.length === end - start;
   for (let at = start; isSame && at < end; at++) isSame = found!.body[at - start] === bytes[at];

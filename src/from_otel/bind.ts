@@ -42,24 +42,24 @@ export function bindEmitter(context: Context, target: unknown): void {
   for (const name of ADDERS) {
     replace(name, function (event, listener) {
       const bound = typeof listener === "function" ? wrap(listener, listener) : listener;
-      return original[name].call(this, event, bound);
+      return original[name]!.call(this, event, bound);
     });
   }
   for (const [name, adder] of Object.entries(ONCE_ADDERS)) {
     replace(name, function (event, listener) {
-      if (typeof listener !== "function") return original[adder].call(this, event, listener);
+      if (typeof listener !== "function") return original[adder]!.call(this, event, listener);
       let hasFired = false;
       const once = wrap(function (...args) {
         if (hasFired) return;
         hasFired = true;
-        emitter.removeListener(event, once);
+        emitter["removeListener"]!(event, once);
         return Reflect.apply(listener, this, args);
       }, listener);
-      return original[adder].call(this, event, once);
+      return original[adder]!.call(this, event, once);
     });
   }
 }
 
 function pick(emitter: Emitter, names: readonly string[]): Emitter {
-  return Object.fromEntries(names.map((name) => [name, emitter[name]]));
+  return Object.fromEntries(names.map((name) => [name, emitter[name]!]));
 }

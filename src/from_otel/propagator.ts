@@ -64,7 +64,7 @@ function withBaggage(context: Context, header: string): Context {
         const metadata = properties ? { toString: () => properties } : undefined;
         return key
           ? [[decodeURIComponent(key.trim()), {
-            value: decodeURIComponent(value.trim()),
+            value: decodeURIComponent(value!.trim()),
             metadata,
           }]]
           : [];

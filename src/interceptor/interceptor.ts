@@ -75,9 +75,9 @@ export interface Recipe {
 export const TRAITS: unique symbol = Symbol("interceptor traits");
 
 export interface Traits {
-  readonly recipe?: Recipe;
+  readonly recipe?: Recipe | undefined;
   /** For one that exports spans: the sampler that the environment names. */
-  readonly sampling?: Sampling;
+  readonly sampling?: Sampling | undefined;
   /** Takes spans as runs, whose bytes are valid only during the call, and not as events. */
   takeRuns?(runs: Uint8Array): void;
   /** Whether HTTP spans come with the names that they have on a timeline. */

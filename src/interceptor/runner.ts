@@ -119,6 +119,7 @@ export class InterceptorRunner {
     } catch (error) {
       this.#report(error);
     }
+    return undefined;
   }
 
   #report(error: unknown): void {

@@ -151,10 +151,10 @@ export class Arrows {
     this.#await(anchor.time, key, (source) => {
       const { departures } = source;
       let time = justBefore(anchor.time);
-      if (departures !== undefined && isRemote && departures[0] <= time) {
+      if (departures !== undefined && isRemote && departures[0]! <= time) {
         // The first has the flow of the first departure.
         if (source.arrivals++ === 0) return;
-        const next = departures[source.arrivals - 1];
+        const next = departures[source.arrivals - 1]!;
         time = next <= time ? next : departures.findLast((left) => left <= time)!;
       }
       this.start(source, { ...anchor, time });

@@ -10,10 +10,13 @@ const COUNTS = 1024;
  * open spans, so each is only one number: its lane, and how many attributes and events it has had.
  */
 export class BegunSpans {
+  readonly firstUuid: number;
   readonly #begun = new NumberMap();
 
   /** @param firstUuid Lanes count up from this. */
-  constructor(readonly firstUuid: number) {}
+  constructor(firstUuid: number) {
+    this.firstUuid = firstUuid;
+  }
 
   has(key: number): boolean {
     return this.#begun.get(key) !== undefined;

@@ -123,8 +123,8 @@ class Drawing {
     marks.sort(byTime);
     let next = 0;
     const writeMarksUpTo = (time: number): void => {
-      for (; next < marks.length && marks[next].time <= time; next++) {
-        const mark = marks[next];
+      for (; next < marks.length && marks[next]!.time <= time; next++) {
+        const mark = marks[next]!;
         if ("event" in mark) writeEvent(this.#pen, node, lane, mark.event, mark.time, mark.isExact);
         else if (this.#pen.style.isDecorated) writeAnchor(this.#pen, lane, mark);
         until = Math.max(until, mark.time);
@@ -144,11 +144,12 @@ class Drawing {
     const times = marks.map(({ time }) => time).sort((a, b) => a - b);
     let busyUntil = node.drawnUntil, nextMark = 0;
     for (const [index, child] of children.entries()) {
-      while (times[nextMark] <= child.start) nextMark++;
+      while (times[nextMark]! <= child.start) nextMark++;
       const isWithin = child.start >= node.start && child.end <= node.end;
       // The anchor of a sibling that starts meanwhile would look like one of this child's.
-      const isAlone = child.start >= busyUntil && !(children[index + 1]?.start < child.end) &&
-        !(times[nextMark] < child.end);
+      const isAlone = child.start >= busyUntil &&
+        (children[index + 1]?.start ?? Infinity) >= child.end &&
+        !(times[nextMark]! < child.end);
       if (isWithin) busyUntil = Math.max(busyUntil, child.end);
       if (mayNest && isWithin && isAlone && !child.fields.options?.trackUuid) {
         nested.push(child);

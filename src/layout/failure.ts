@@ -22,7 +22,7 @@ export function reasonOfFailure(span: SpanFields): string {
   };
   const parts = [name, message].filter((part) => part && typeof part !== "object");
   const reason = parts.join(": ") || stringIn(span, "error.type") || "error";
-  return reason.slice(0, MAX_REASON_CHARS).split("\n")[0];
+  return reason.slice(0, MAX_REASON_CHARS).split("\n")[0]!;
 }
 
 function stringIn(owner: AttributedFields, key: string): string | undefined {
@@ -31,4 +31,5 @@ function stringIn(owner: AttributedFields, key: string): string | undefined {
     const isFound = owner.readAttribute(index, value) === key;
     if (isFound && value.field === AnyValue.stringValue) return value.string();
   }
+  return undefined;
 }

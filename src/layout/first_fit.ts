@@ -14,10 +14,10 @@ export class FirstFit {
 
   /** The lowest slot that is free at `time`. One that was never taken is always free. */
   find(time: number): number {
-    if (this.#times[1] > time) this.#grow();
+    if (this.#times[1]! > time) this.#grow();
     const times = this.#times, leaves = this.#leaves;
     let node = 1;
-    while (node < leaves) node = times[2 * node] <= time ? 2 * node : 2 * node + 1;
+    while (node < leaves) node = times[2 * node]! <= time ? 2 * node : 2 * node + 1;
     return node - leaves;
   }
 
@@ -26,7 +26,7 @@ export class FirstFit {
     let node = slot + this.#leaves;
     times[node] = time;
     for (node >>= 1; node > 0; node >>= 1) {
-      times[node] = Math.min(times[2 * node], times[2 * node + 1]);
+      times[node] = Math.min(times[2 * node]!, times[2 * node + 1]!);
     }
   }
 
@@ -39,6 +39,6 @@ export class FirstFit {
   #grow(): void {
     const old = this.#times, leaves = this.#leaves;
     this.#times = new Array(4 * leaves).fill(-Infinity);
-    for (let slot = 0; slot < leaves; slot++) this.takeUntil(slot, old[leaves + slot]);
+    for (let slot = 0; slot < leaves; slot++) this.takeUntil(slot, old[leaves + slot]!);
   }
 }

@@ -44,7 +44,7 @@ export function labelOf(span: SpanFields): string {
   const { method, route, path, url, host } = found;
   if (method === undefined || (name !== "HTTP" && !name.endsWith(method))) return name;
   const [, urlHost, urlPath] = URL_PARTS.exec(url ?? "")!;
-  const target = route ?? withoutIds(path === undefined ? urlPath : URL_PARTS.exec(path)![2]);
+  const target = route ?? withoutIds(path === undefined ? urlPath! : URL_PARTS.exec(path)![2]!);
   const place = span.kind === ShownSpanInfoKind.CLIENT ? (urlHost ?? host ?? "") + target : target;
   return place === "" ? name : `${name} ${place.slice(0, MAX_LABEL_CHARS).toWellFormed()}`;
 }

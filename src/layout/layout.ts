@@ -38,6 +38,7 @@ export const CROWDED = 2048;
 const WHOLE: Extent = { horizon: Infinity, beginsRunning: true, isSketch: false };
 
 export class Layout implements Sources {
+  readonly pen: Pen;
   /** How many entries have come since it last advanced. */
   arrivals = 0;
   readonly #reader = new RunReader();
@@ -56,7 +57,8 @@ export class Layout implements Sources {
   #unwrittenSince = Infinity;
   #horizon = NaN;
 
-  constructor(readonly pen: Pen) {
+  constructor(pen: Pen) {
+    this.pen = pen;
     this.#arrows = new Arrows(pen, this);
     this.#begun = new BegunSpans(this.#firstUuid);
   }
@@ -197,7 +199,7 @@ export class Layout implements Sources {
     }
     const homeless = this.#trees.filter(({ place }) => place === undefined);
     homeless.sort((a, b) => a.start - b.start);
-    for (const [thread, trees] of Map.groupBy(homeless, ({ nodes }) => nodes[0].entry.thread)) {
+    for (const [thread, trees] of Map.groupBy(homeless, ({ nodes }) => nodes[0]!.entry.thread)) {
       const group = this.#groups.get(thread.uuid) ??
         new Group(thread, () => this.#firstUuid + ++this.#tracks);
       group.thread = thread;
@@ -239,8 +241,8 @@ export class Layout implements Sources {
     let spans = 0, bytes = 0, kept = this.#trees.length;
     // The newest trees are the ones that stay.
     for (; kept > 0; kept--) {
-      for (const { entry } of this.#trees[kept - 1].nodes) bytes += entry.end - entry.at;
-      spans += this.#trees[kept - 1].nodes.length;
+      for (const { entry } of this.#trees[kept - 1]!.nodes) bytes += entry.end - entry.at;
+      spans += this.#trees[kept - 1]!.nodes.length;
       if (spans > MAX_HELD_SPANS || bytes > MAX_HELD_BYTES) break;
     }
     for (const tree of this.#trees.splice(0, kept)) {

@@ -43,6 +43,8 @@ function newMemory(): BoundedMap<unknown, boolean> {
 
 /** Writes the packets of one sequence in the service, with their interned names and their tracks. */
 export class Pen {
+  readonly sequenceId: number;
+  readonly style: Style;
   /** Set where the trace's clock is not the reader's, so that times go by the wall clock. */
   wallOffset: bigint | undefined;
   #out = new PacketBuilder();
@@ -52,7 +54,10 @@ export class Pen {
   #described = newMemory();
   #isCleared = true;
 
-  constructor(readonly sequenceId: number, readonly style: Style) {}
+  constructor(sequenceId: number, style: Style) {
+    this.sequenceId = sequenceId;
+    this.style = style;
+  }
 
   /** The size of the packets that are still to be taken. */
   get size(): number {

@@ -29,13 +29,20 @@ export interface Lane {
 }
 
 export class Place {
+  readonly group: Group;
+  readonly slot: number;
+  readonly number: number;
   readonly lanes: Lane[] = [];
   /** Until when each lane is taken. */
   taken: FirstFit = new FirstFit();
   /** The latest request to have had it. */
   tenant: object | undefined;
 
-  constructor(readonly group: Group, readonly slot: number, readonly number: number) {}
+  constructor(group: Group, slot: number, number: number) {
+    this.group = group;
+    this.slot = slot;
+    this.number = number;
+  }
 
   lane(index: number): Lane {
     return this.lanes[index] ??= { uuid: this.group.newUuid(), place: this, index };
@@ -44,12 +51,16 @@ export class Place {
 
 /** The places of one thread. */
 export class Group {
+  thread: RunThread;
+  readonly newUuid: () => number;
   readonly uuid: number;
   readonly #places: Place[] = [];
   readonly #taken = new FirstFit();
   #made = 0;
 
-  constructor(public thread: RunThread, readonly newUuid: () => number) {
+  constructor(thread: RunThread, newUuid: () => number) {
+    this.thread = thread;
+    this.newUuid = newUuid;
     this.uuid = newUuid();
   }
 
@@ -63,7 +74,7 @@ export class Group {
     let slot = this.#taken.find(start);
     if (slot === MAX_PLACES) {
       slot = this.#made % MAX_PLACES;
-      this.abandon(this.#places[slot]);
+      this.abandon(this.#places[slot]!);
     }
     const place = this.#places[slot] ??= new Place(this, slot, ++this.#made);
     place.tenant = tenant;

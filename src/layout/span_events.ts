@@ -71,7 +71,7 @@ export function writeBegin(pen: Pen, node: SpanNode, lane: Lane, hasArrow: boole
   const flows = hasArrow ? [...node.flowsIn, node.id0, arrivalWordOf(node.id1, 0)] : node.flowsIn;
   const arrows = isDecorated ? flows.length / 2 : 0;
   for (let i = 0; i < arrows; i++) {
-    out.words(TrackEvent.terminatingFlowIds, flows[2 * i], flows[2 * i + 1]);
+    out.words(TrackEvent.terminatingFlowIds, flows[2 * i]!, flows[2 * i + 1]!);
   }
   // With no end in sight, the begin must have all that is known.
   const isAll = node.end === Infinity;
@@ -206,8 +206,8 @@ function writeHex(
   const start = out.room(MAX_SCALAR_BYTES + 2 * size), { buffer } = out;
   let to = putUint32(buffer, putUint32(buffer, start, tag(field, DELIMITED)), 2 * size);
   for (const end = at + size; at < end; at++) {
-    buffer[to++] = HEX_DIGITS[bytes[at] >> 4];
-    buffer[to++] = HEX_DIGITS[bytes[at] & 15];
+    buffer[to++] = HEX_DIGITS[bytes[at]! >> 4]!;
+    buffer[to++] = HEX_DIGITS[bytes[at]! & 15]!;
   }
   out.at = to;
 }

@@ -29,9 +29,13 @@ export interface Timeline {
  * waits only briefly for a request to end, so a span that lasts longer keeps the name it has then.
  */
 export class StreamedTimeline implements Timeline {
+  readonly patienceNs: number;
+  readonly send: (framed: Uint8Array) => void;
   readonly layout: Layout;
 
-  constructor(pen: Pen, readonly patienceNs: number, readonly send: (framed: Uint8Array) => void) {
+  constructor(pen: Pen, patienceNs: number, send: (framed: Uint8Array) => void) {
+    this.patienceNs = patienceNs;
+    this.send = send;
     this.layout = new Layout(pen);
   }
 
@@ -66,12 +70,14 @@ const MAX_UNPUBLISHED_BYTES = 4 << 20;
  * sketch of them, so that it has them even if the process is killed.
  */
 export class RevisedTimeline implements Timeline {
+  readonly file: Revisable;
   readonly layout: Layout;
   readonly #sketchPen: Pen;
   #isStale = false;
   #nextSketchAt = 0;
 
-  constructor(newSequenceId: () => number, style: Style, readonly file: Revisable) {
+  constructor(newSequenceId: () => number, style: Style, file: Revisable) {
+    this.file = file;
     this.layout = new Layout(new Pen(newSequenceId(), style));
     this.#sketchPen = new Pen(newSequenceId(), style);
   }

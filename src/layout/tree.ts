@@ -15,6 +15,8 @@ export interface Anchor {
 
 /** What an arrow can start from: a span, or a slice whose context has left its thread. */
 export class Source {
+  start: number;
+  end: number;
   /** Where it is, once that is settled. */
   lane: Lane | undefined = undefined;
   /** Whether all of it is written, so that a further anchor must be written by itself. */
@@ -26,7 +28,10 @@ export class Source {
   arrivals = 0;
 
   /** @param end `Infinity` while that is unknown. */
-  constructor(public start: number, public end: number) {}
+  constructor(start: number, end: number) {
+    this.start = start;
+    this.end = end;
+  }
 }
 
 /** A span on its way to a timeline. */

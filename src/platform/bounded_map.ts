@@ -3,6 +3,8 @@
  * weights add up to `capacity`, and at most twice that and two values.
  */
 export class BoundedMap<K, V> {
+  readonly capacity: number;
+  readonly weigh: (value: V, key: K) => number;
   /** How many values it has forgotten. */
   evicted = 0;
   #recent = new Map<K, V>();
@@ -10,7 +12,10 @@ export class BoundedMap<K, V> {
   #recentWeight = 0;
 
   /** @param weigh Gives the size of a value, for a capacity in bytes. */
-  constructor(readonly capacity: number, readonly weigh: (value: V, key: K) => number = () => 1) {}
+  constructor(capacity: number, weigh: (value: V, key: K) => number = () => 1) {
+    this.capacity = capacity;
+    this.weigh = weigh;
+  }
 
   get(key: K): V | undefined {
     const value = this.#recent.get(key);

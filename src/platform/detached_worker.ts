@@ -22,13 +22,14 @@ export function startDetachedWorker(url: URL, options: NodeWorkerOptions): NodeW
     made[0] = new Detached(url, {
       ...options,
       get stdin(): boolean {
-        if (made[0]?.threadId > 0) throw interruption;
+        if ((made[0]?.threadId ?? 0) > 0) throw interruption;
         return false;
       },
     });
   } catch (error) {
     if (error !== interruption) throw error;
   }
-  made[0].unref();
-  return made[0];
+  const worker = made[0]!;
+  worker.unref();
+  return worker;
 }

@@ -33,5 +33,5 @@ export function keyOfText(text: string): number {
 /** A key that no other process has. */
 export function randomKey(): number {
   const [high, low] = crypto.getRandomValues(new Int32Array(2));
-  return keyOf(high, low);
+  return keyOf(high!, low!);
 }

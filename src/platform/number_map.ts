@@ -31,9 +31,9 @@ export class NumberMap {
     if (slots[hole] === EMPTY) return;
     // A search stops at a free slot, so each later key that passed this one moves up.
     for (let at = hole + 2 & mask; slots[at] !== EMPTY; at = at + 2 & mask) {
-      if ((at - this.#homeOf(slots[at]) & mask) < (at - hole & mask)) continue;
-      slots[hole] = slots[at];
-      slots[hole + 1] = slots[at + 1];
+      if ((at - this.#homeOf(slots[at]!) & mask) < (at - hole & mask)) continue;
+      slots[hole] = slots[at]!;
+      slots[hole + 1] = slots[at + 1]!;
       hole = at;
     }
     slots[hole] = EMPTY;
@@ -60,7 +60,7 @@ export class NumberMap {
     this.#slots = new Float64Array(length).fill(EMPTY);
     this.size = 0;
     for (let at = 0; at < old.length; at += 2) {
-      if (old[at] !== EMPTY) this.set(old[at], old[at + 1]);
+      if (old[at] !== EMPTY) this.set(old[at]!, old[at + 1]!);
     }
   }
 }

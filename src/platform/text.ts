@@ -30,17 +30,17 @@ export function quote(value: unknown): string {
 /** The candidate that takes the fewest edits to reach from `word`. */
 export function nearest(word: string, candidates: readonly string[]): string {
   const distances = candidates.map((candidate) => editDistance(word.slice(0, 100), candidate));
-  return candidates[distances.indexOf(Math.min(...distances))];
+  return candidates[distances.indexOf(Math.min(...distances))]!;
 }
 
 function editDistance(from: string, to: string): number {
   let row = Array.from({ length: to.length + 1 }, (_, i) => i);
   for (const char of from) {
-    const next = [row[0] + 1];
+    const next = [row[0]! + 1];
     for (let i = 0; i < to.length; i++) {
-      next.push(Math.min(next[i] + 1, row[i + 1] + 1, row[i] + (char === to[i] ? 0 : 1)));
+      next.push(Math.min(next[i]! + 1, row[i + 1]! + 1, row[i]! + (char === to[i] ? 0 : 1)));
     }
     row = next;
   }
-  return row[to.length];
+  return row[to.length]!;
 }

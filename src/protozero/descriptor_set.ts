@@ -45,7 +45,7 @@ export interface ReflectedField {
   /** The type of its keys, if it is a map. */
   readonly keyType?: string;
   /** Its type, if that is a message or an enum. */
-  readonly resolvedType?: Reflected | null;
+  readonly resolvedType?: Reflected | null | undefined;
   /** Looks up `resolvedType`. */
   resolve?(): unknown;
 }

@@ -196,7 +196,7 @@ export abstract class MessageWriter implements ProtoWriter {
   end(): this {
     const depth = this.depth - 1;
     if (depth < this.detached) return this.#endDetached(depth);
-    const start = this.starts[depth] - this.origin | 0;
+    const start = this.starts[depth]! - this.origin | 0;
     this.view.setInt32(start - SIZE_BYTES, sizeWord(this.at - start), true);
     this.depth = depth;
     return this;
@@ -204,7 +204,7 @@ export abstract class MessageWriter implements ProtoWriter {
 
   #endDetached(depth: number): this {
     if (depth < 0) throw new Error("Cannot end a message: none is open");
-    this.patch(depth, this.origin + this.at - this.starts[depth] | 0);
+    this.patch(depth, this.origin + this.at - this.starts[depth]! | 0);
     this.depth = this.detached = depth;
     return this;
   }

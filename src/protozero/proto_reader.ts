@@ -71,7 +71,7 @@ export class ProtoReader {
     if (at >= end) return false;
     // Most fields are a number or a size of one byte, after a tag of one byte.
     if (at + 2 > end) return this.#anyField();
-    const tag = buffer[at], value = buffer[at + 1], wireType = tag & 7;
+    const tag = buffer[at]!, value = buffer[at + 1]!, wireType = tag & 7;
     if ((tag | value) >= 0x80 || tag < 8 || (wireType & ~DELIMITED) !== VARINT) {
       return this.#anyField();
     }
@@ -114,13 +114,13 @@ export class ProtoReader {
 
   /** Reads a bare varint. */
   varint(): void {
-    const first = this.buffer[this.at];
+    const first = this.buffer[this.at]!;
     if (first < 0x80 && this.at < this.end) {
       this.low = first;
       this.high = 0;
       this.at++;
-    } else if (this.at + 1 < this.end && this.buffer[this.at + 1] < 0x80) {
-      this.low = first & 0x7f | this.buffer[this.at + 1] << 7;
+    } else if (this.at + 1 < this.end && this.buffer[this.at + 1]! < 0x80) {
+      this.low = first & 0x7f | this.buffer[this.at + 1]! << 7;
       this.high = 0;
       this.at += 2;
     } else {
@@ -133,13 +133,13 @@ export class ProtoReader {
     let low = 0, high = 0, at = this.at, byte = 0x80;
     for (let shift = 0; byte >= 0x80 && shift < 32; shift += 7) {
       if (at >= end) throw overrun();
-      byte = buffer[at++];
+      byte = buffer[at++]!;
       low |= (byte & 0x7f) << shift;
       if (shift === 28) high = (byte & 0x7f) >>> 4;
     }
     for (let shift = 3; byte >= 0x80; shift += 7) {
       if (at >= end || shift > 31) throw overrun();
-      byte = buffer[at++];
+      byte = buffer[at++]!;
       high |= (byte & 0x7f) << shift;
     }
     this.low = low;
@@ -195,12 +195,12 @@ export class ProtoReader {
   double(): number {
     words[0] = this.low;
     words[1] = this.high;
-    return doubles[0];
+    return doubles[0]!;
   }
 
   float(): number {
     words[0] = this.low;
-    return floats[0];
+    return floats[0]!;
   }
 
   /** The contents of a delimited field, not copied. */
@@ -211,16 +211,16 @@ export class ProtoReader {
   string(): string {
     const { buffer, start } = this, length = this.at - start;
     if (length >= SHORT_TEXTS.length) return decoder.decode(this.bytes());
-    const units = SHORT_TEXTS[length];
+    const units = SHORT_TEXTS[length]!;
     for (let i = 0; i < length; i++) {
-      if ((units[i] = buffer[start + i]) > 0x7f) return decoder.decode(this.bytes());
+      if ((units[i] = buffer[start + i]!) > 0x7f) return decoder.decode(this.bytes());
     }
     return String.fromCharCode.apply(undefined, units);
   }
 }
 
 function wordAt(buffer: Uint8Array, at: number): number {
-  return buffer[at] | buffer[at + 1] << 8 | buffer[at + 2] << 16 | buffer[at + 3] << 24;
+  return buffer[at]! | buffer[at + 1]! << 8 | buffer[at + 2]! << 16 | buffer[at + 3]! << 24;
 }
 
 function overrun(): MalformedProtoError {

@@ -31,7 +31,7 @@ export function readAnnotation(
   depth = 0,
 ): void {
   if (depth >= MAX_VALUE_DEPTH) throw new MalformedProtoError("arguments nest too deeply");
-  const fields = readers[depth].enter(outer), { interned } = scope;
+  const fields = readers[depth]!.enter(outer), { interned } = scope;
   let typeName = "", typed: ProtoReader | undefined;
   let key = "", value: unknown = null, members: Pairs | undefined, isArray = false;
   while (fields.next()) {

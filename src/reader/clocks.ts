@@ -11,6 +11,10 @@ const MAX_CLOCKS = 256;
 
 /** A reading of some clock, and the time on the timeline at which it was taken. */
 export class ClockPoint {
+  readonly value: bigint;
+  readonly unit: number;
+  readonly isIncremental: boolean;
+  readonly time: number;
   /** For an incremental clock: the time of its latest packet. */
   latest: number;
   readonly #value: number;
@@ -18,12 +22,11 @@ export class ClockPoint {
   readonly seconds: number;
   readonly nanos: number;
 
-  constructor(
-    readonly value: bigint,
-    readonly unit: number,
-    readonly isIncremental: boolean,
-    readonly time: number,
-  ) {
+  constructor(value: bigint, unit: number, isIncremental: boolean, time: number) {
+    this.value = value;
+    this.unit = unit;
+    this.isIncremental = isIncremental;
+    this.time = time;
     this.latest = time;
     this.#value = Number(value);
     this.seconds = Number(value * BigInt(unit) / 1_000_000_000n);
@@ -101,7 +104,7 @@ export class Timeline {
     }
     const points = this.#points.get(clock);
     if (!points) return NaN;
-    return (points.findLast(({ value }) => value <= timestamp) ?? points[0]).timeOf(timestamp);
+    return (points.findLast(({ value }) => value <= timestamp) ?? points[0]!).timeOf(timestamp);
   }
 
   /** The reading of the wall clock that holds at `time`, if the trace has any. */
@@ -109,7 +112,7 @@ export class Timeline {
     const points = this.#points.get(BUILTIN_CLOCK_REALTIME);
     if (points === undefined) return undefined;
     let index = points.length - 1;
-    while (index > 0 && points[index].time > time) index--;
+    while (index > 0 && points[index]!.time > time) index--;
     return points[index];
   }
 

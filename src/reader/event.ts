@@ -91,6 +91,10 @@ const fields = new ProtoReader();
 
 /** An event. It keeps its bytes, and decodes arguments only for those who ask. */
 export class EventRecord implements TraceEvent {
+  type: TraceEvent["type"];
+  timestamp: number;
+  track: TrackState;
+  scope: EventScope;
   name = "";
   category = "";
   depth = 0;
@@ -119,12 +123,12 @@ export class EventRecord implements TraceEvent {
   /** Its arguments and typed data, once it has let go of the texts that they refer to. */
   #decoded: { args: Pairs; fields: Record<string, unknown> } | undefined;
 
-  constructor(
-    public type: TraceEvent["type"],
-    public timestamp: number,
-    public track: TrackState,
-    public scope: EventScope,
-  ) {}
+  constructor(type: TraceEvent["type"], timestamp: number, track: TrackState, scope: EventScope) {
+    this.type = type;
+    this.timestamp = timestamp;
+    this.track = track;
+    this.scope = scope;
+  }
 
   get sequenceId(): number {
     return this.scope.sequenceId;

@@ -216,7 +216,7 @@ export class EventDecoder {
   ): void {
     for (const [index, uuid] of uuids.slice(0, values.length).entries()) {
       const counter = new EventRecord("counter", at.timestamp, this.#tracks.get(uuid), sequence);
-      counter.value = values[index];
+      counter.value = values[index]!;
       this.#accept(counter, sequence);
     }
   }

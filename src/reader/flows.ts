@@ -7,6 +7,7 @@ const MAX_BYTES = 48 << 20, FLOW_BYTES = 512;
 
 /** Draws the arrows of flows, from events that come in order of time. */
 export class FlowTracker {
+  readonly emit: (from: FlowSource, to: FlowSource) => void;
   readonly #latest = new BoundedMap<bigint | string, FlowSource>(
     MAX_BYTES,
     ({ name }) => FLOW_BYTES + name.length,
@@ -15,7 +16,9 @@ export class FlowTracker {
   readonly #waiting = new WeakMap<TrackState, LegacyFlow[]>();
   #hasWaiting = false;
 
-  constructor(readonly emit: (from: FlowSource, to: FlowSource) => void) {}
+  constructor(emit: (from: FlowSource, to: FlowSource) => void) {
+    this.emit = emit;
+  }
 
   get evicted(): number {
     return this.#latest.evicted;

@@ -9,6 +9,7 @@ const MAX_FRAME_BYTES = 6;
 
 /** Cuts a stream of bytes into packets. Only a packet that spans two pushes is copied. */
 export class PacketSplitter {
+  readonly onPacket: (buffer: Uint8Array, start: number, end: number) => void;
   /** The bytes that were whole packets. */
   offset = 0;
   #held: Uint8Array[] = [];
@@ -16,7 +17,9 @@ export class PacketSplitter {
   /** How many bytes must be held before another packet can be whole. */
   #needed = 0;
 
-  constructor(readonly onPacket: (buffer: Uint8Array, start: number, end: number) => void) {}
+  constructor(onPacket: (buffer: Uint8Array, start: number, end: number) => void) {
+    this.onPacket = onPacket;
+  }
 
   /** The bytes of a packet that is not whole yet. */
   get heldBytes(): number {
@@ -45,8 +48,8 @@ export class PacketSplitter {
       }
       let start = at + 1, size = 0, more = true;
       for (let scale = 1; more && start < buffer.length; scale *= 128) {
-        more = buffer[start] >= 0x80;
-        size += (buffer[start++] & 0x7f) * scale;
+        more = buffer[start]! >= 0x80;
+        size += (buffer[start++]! & 0x7f) * scale;
         if (size > MAX_PACKET_BYTES || start - at > MAX_FRAME_BYTES) {
           throw new TraceFormatError(
             `The packet at byte ${this.offset} claims to be over the limit of ${MAX_PACKET_BYTES} bytes`,

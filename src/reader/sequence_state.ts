@@ -27,6 +27,11 @@ const ID_KEY_BYTES = 16;
 
 /** The incremental state of a sequence, from one reset to the next. */
 export class SequenceState implements EventScope {
+  readonly sequenceId: number;
+  readonly timeline: Timeline;
+  readonly schemas: Schemas;
+  isValid: boolean;
+  readonly clocks: (ClockPoint | undefined)[];
   readonly interned: (Map<number, string> | undefined)[] = [];
   defaultClock = 0;
   defaultTrack: TrackState | undefined = undefined;
@@ -49,12 +54,18 @@ export class SequenceState implements EventScope {
    * @param clocks Its sequence-scoped clocks, which outlast a reset.
    */
   constructor(
-    readonly sequenceId: number,
-    readonly timeline: Timeline,
-    readonly schemas: Schemas,
-    public isValid: boolean = false,
-    readonly clocks: (ClockPoint | undefined)[] = [],
-  ) {}
+    sequenceId: number,
+    timeline: Timeline,
+    schemas: Schemas,
+    isValid: boolean = false,
+    clocks: (ClockPoint | undefined)[] = [],
+  ) {
+    this.sequenceId = sequenceId;
+    this.timeline = timeline;
+    this.schemas = schemas;
+    this.isValid = isValid;
+    this.clocks = clocks;
+  }
 
   withoutTexts(): EventScope {
     const { sequenceId, timeline, schemas, idKey } = this;

@@ -16,6 +16,10 @@ function openOn(track: TrackState): EventRecord[] {
 
 /** Pairs each end with its begin, and gives events their depth. */
 export class SlicePairer {
+  readonly maxBytes: number;
+  readonly stats: ReadStats;
+  readonly tracks: TrackTable;
+  readonly emit: (event: EventRecord) => void;
   /** The latest time of any event. */
   #latest = 0;
   #openSlices = 0;
@@ -26,11 +30,16 @@ export class SlicePairer {
 
   /** @param maxBytes Beyond this, the oldest open slices are ended as unfinished. */
   constructor(
-    readonly maxBytes: number,
-    readonly stats: ReadStats,
-    readonly tracks: TrackTable,
-    readonly emit: (event: EventRecord) => void,
-  ) {}
+    maxBytes: number,
+    stats: ReadStats,
+    tracks: TrackTable,
+    emit: (event: EventRecord) => void,
+  ) {
+    this.maxBytes = maxBytes;
+    this.stats = stats;
+    this.tracks = tracks;
+    this.emit = emit;
+  }
 
   add(event: EventRecord): void {
     const { track, type, timestamp } = event, open = openOn(track);
@@ -97,7 +106,7 @@ export class SlicePairer {
       this.stats.unmatchedEnds++;
       return;
     }
-    const begin = index === open.length - 1 ? open.pop()! : open.splice(index, 1)[0];
+    const begin = index === open.length - 1 ? open.pop()! : open.splice(index, 1)[0]!;
     begin.isOpen = false;
     if (this.#fresh.at(-1) === begin) this.#fresh.pop();
     this.#openSlices--;
@@ -136,7 +145,7 @@ function indexOfBegin(end: EventRecord, open: EventRecord[]): number {
   let index = open.length - 1;
   if ((end.traits & (HAS_NAME | HAS_CATEGORY)) === 0) return index;
   for (const last = Math.max(0, open.length - MAX_SEARCH_DEPTH); index >= last; index--) {
-    const { name, category } = open[index];
+    const { name, category } = open[index]!;
     if ((!end.name || !name || end.name === name) && (!end.category || end.category === category)) {
       return index;
     }

@@ -5,6 +5,8 @@ const MAX_BYTES = 64 << 20;
 
 /** Puts events in order of time, as long as none is more than `window` places from its own. */
 export class Sorter {
+  readonly window: number;
+  readonly emit: (event: EventRecord) => void;
   #held: EventRecord[] = [];
   #isSorted = true;
   #latest = -Infinity;
@@ -13,7 +15,10 @@ export class Sorter {
   /** How many events have come since then. */
   #added = 0;
 
-  constructor(readonly window: number, readonly emit: (event: EventRecord) => void) {}
+  constructor(window: number, emit: (event: EventRecord) => void) {
+    this.window = window;
+    this.emit = emit;
+  }
 
   add(event: EventRecord): void {
     if (event.timestamp < this.#latest) this.#isSorted = false;
@@ -32,7 +37,7 @@ export class Sorter {
     if (isTurningOver) return;
     this.#sort();
     let size = 0, count = this.#held.length;
-    for (; count > 0 && size < MAX_BYTES / 2; count--) size += this.#held[count - 1].size;
+    for (; count > 0 && size < MAX_BYTES / 2; count--) size += this.#held[count - 1]!.size;
     this.#release(count);
     for (const event of this.#held) event.detach();
   }

@@ -10,11 +10,11 @@ import { TrackTable } from "./tracks.ts";
 /** Options for a {@linkcode TraceReader}. */
 export interface TraceReaderOptions {
   /** Takes each event, in order of time. */
-  onEvent?(event: TraceEvent): void;
+  onEvent?: ((event: TraceEvent) => void) | undefined;
   /** Takes each flow arrow. */
   onFlow?(from: FlowSource, to: FlowSource): void;
   /** Takes each serialized TracePacket, in the order of the file and uncompressed. */
-  onPacket?(packet: Uint8Array, sequenceId: number): void;
+  onPacket?: ((packet: Uint8Array, sequenceId: number) => void) | undefined;
   /** How many events it holds back in order to sort them. The default is 250,000. */
   window?: number;
   /**

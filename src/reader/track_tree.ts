@@ -46,11 +46,11 @@ export function buildTrackTree(all: readonly TrackState[]): MergedTrack[] {
         ? tracks.flatMap((track) => childrenOf.get(track) ?? [])
         : [];
       return {
-        name: labelOf(tracks[0]),
-        kind: tracks[0].kind,
+        name: labelOf(tracks[0]!),
+        kind: tracks[0]!.kind,
         tracks,
         events: tracks.reduce((sum, { events }) => sum + events, 0),
-        children: merge(below, tracks[0].childOrdering, depth + 1),
+        children: merge(below, tracks[0]!.childOrdering, depth + 1),
       };
     });
     const least = (node: MergedTrack, key: (track: TrackState) => number): number =>

@@ -64,6 +64,7 @@ const TRACK_BYTES = 384;
 type Mutable<T> = { -readonly [K in keyof T]: T[K] };
 
 export class TrackState implements TraceTrack {
+  readonly uuid: TrackKey;
   kind: TraceTrack["kind"] = "custom";
   description: string | undefined = undefined;
   unit: string | undefined = undefined;
@@ -91,7 +92,9 @@ export class TrackState implements TraceTrack {
   /** The begins of its open slices, outermost first. */
   readonly open: unknown[] = [];
 
-  constructor(readonly uuid: TrackKey) {}
+  constructor(uuid: TrackKey) {
+    this.uuid = uuid;
+  }
 
   get name(): string | undefined {
     if (this.kind === "thread") return this.isSeparate ? this.givenName : undefined;
@@ -111,6 +114,7 @@ export class TrackState implements TraceTrack {
     for (let up = this.parent, steps = 0; up && steps < MAX_ANCESTORS; steps++, up = up.parent) {
       if (has(up)) return up;
     }
+    return undefined;
   }
 }
 

@@ -7,7 +7,7 @@ export interface CategoryInfo {
   /** Its name. */
   readonly name: string;
   /** What it records. */
-  readonly description?: string;
+  readonly description?: string | undefined;
   /** Its tags. */
   readonly tags: readonly string[];
 }

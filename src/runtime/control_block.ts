@@ -39,9 +39,9 @@ export interface InstanceRecord {
   /** For a startup instance: its reservation, and the trace time at which it lapses. */
   readonly startup?: { readonly reservation: number; readonly deadline: number };
   /** If its spans leave for an OpenTelemetry backend: the sampler that the environment names. */
-  readonly sampling?: Sampling;
+  readonly sampling?: Sampling | undefined;
   /** For a small ring, which must keep each writer's incremental state: how large that may get. */
-  readonly stateBytes?: number;
+  readonly stateBytes?: number | undefined;
   /** Counts the requests to clear incremental state. */
   readonly clears: number;
 }
@@ -50,7 +50,7 @@ export interface InstanceRecord {
 export interface CatalogRecord {
   readonly kind: "category" | "dataSource";
   readonly name: string;
-  readonly description?: string;
+  readonly description?: string | undefined;
   readonly tags?: readonly string[];
 }
 
@@ -97,6 +97,8 @@ export interface ControlHandle {
 
 /** One thread's views of the control block. */
 export class ControlBlock {
+  readonly handle: ControlHandle;
+  readonly arbiters: Readonly<Record<Backend, SharedMemoryArbiter>>;
   readonly words: Int32Array;
   readonly instances: RecordTable<InstanceRecord>;
   readonly catalog: RecordTable<CatalogRecord>;
@@ -115,10 +117,9 @@ export class ControlBlock {
   readonly openSlices: Int32Array;
   readonly #wallOffset: BigInt64Array;
 
-  constructor(
-    readonly handle: ControlHandle,
-    readonly arbiters: Readonly<Record<Backend, SharedMemoryArbiter>>,
-  ) {
+  constructor(handle: ControlHandle, arbiters: Readonly<Record<Backend, SharedMemoryArbiter>>) {
+    this.handle = handle;
+    this.arbiters = arbiters;
     const { tables, words } = handle;
     this.instances = new RecordTable(tables.instances, SHAPES.instances);
     this.catalog = new RecordTable(tables.catalog, SHAPES.catalog);
@@ -126,7 +127,10 @@ export class ControlBlock {
     this.triggers = new RecordTable(tables.triggers, SHAPES.triggers);
     this.sampling = new RecordTable(tables.sampling, SHAPES.sampling);
     const row = (index: number): Int32Array => new Int32Array(words, 4 * WORDS * index, WORDS);
-    [this.words, this.dropped, this.unmarked, this.holders] = [0, 1, 2, 3].map(row);
+    this.words = row(0);
+    this.dropped = row(1);
+    this.unmarked = row(2);
+    this.holders = row(3);
     this.#wallOffset = new BigInt64Array(words, 4 * WORDS * 4, 1);
     this.openSlices = new Int32Array(words, 4 * WORDS * 5);
   }
@@ -145,7 +149,7 @@ export class ControlBlock {
     return new ControlBlock({
       subito: LAYOUT_VERSION,
       processKey: randomKey(),
-      processName: Deno.mainModule?.split(/[?#]/)[0].split("/").at(-1)?.slice(0, 100) || "deno",
+      processName: Deno.mainModule?.split(/[?#]/)[0]?.split("/").at(-1)?.slice(0, 100) || "deno",
       isBootTime: isBootTime(),
       arbiters: { "in-process": inProcess.handle, system: system.handle },
       tables: Object.fromEntries(tables),
@@ -169,6 +173,7 @@ export class ControlBlock {
     if (!(handle.words instanceof SharedArrayBuffer)) {
       return "the handle has lost its shared memory; send it with postMessage, not as JSON";
     }
+    return undefined;
   }
 
   /** The wall offset that was last published, against which a joining thread sets its clock. */

@@ -35,6 +35,7 @@ export interface Entry<T> {
 }
 
 export class RecordTable<T> {
+  readonly shape: TableShape;
   readonly #keys: Float64Array;
   readonly #revisions: Int32Array;
   readonly #lengths: Int32Array;
@@ -45,7 +46,8 @@ export class RecordTable<T> {
     return new SharedArrayBuffer(capacity * (INDEX_BYTES + recordBytes));
   }
 
-  constructor(buffer: SharedArrayBuffer, readonly shape: TableShape) {
+  constructor(buffer: SharedArrayBuffer, shape: TableShape) {
+    this.shape = shape;
     const { capacity } = shape;
     this.#keys = new Float64Array(buffer, 0, capacity);
     this.#revisions = new Int32Array(buffer, 8 * capacity, capacity);
@@ -56,16 +58,17 @@ export class RecordTable<T> {
   /** Stores a record. Returns `undefined` if the table is full or the record too large. */
   add(key: number, value: T): Entry<T> | undefined {
     for (let index = 0; index < this.shape.capacity; index++) {
-      const revision = this.#revisions[index];
+      const revision = this.#revisions[index]!;
       if (revision % PHASES !== 0) continue;
       const entry = this.#write(index, revision, revision + LIVE, key, value);
       if (entry || this.#revisions[index] === revision) return entry;
     }
+    return undefined;
   }
 
   /** Changes a record, unless it has changed since `entry` was read. */
   replace({ index, revision }: Entry<T>, value: T): Entry<T> | undefined {
-    return this.#write(index, revision, revision + PHASES, this.#keys[index], value);
+    return this.#write(index, revision, revision + PHASES, this.#keys[index]!, value);
   }
 
   /** Stores a record under a key, in place of any that has it. */
@@ -92,7 +95,7 @@ export class RecordTable<T> {
       const revision = Atomics.load(this.#revisions, index);
       if (revision % PHASES !== LIVE) return undefined;
       const start = index * this.shape.recordBytes;
-      const copy = this.#records.slice(start, start + this.#lengths[index]);
+      const copy = this.#records.slice(start, start + this.#lengths[index]!);
       // An atomic write, so that the copy cannot be reordered after it.
       if (Atomics.add(this.#revisions, index, 0) === revision) {
         return { index, revision, value: JSON.parse(decoder.decode(copy)) };
@@ -105,6 +108,7 @@ export class RecordTable<T> {
       const entry = this.#keys[index] === key ? this.read(index) : undefined;
       if (entry && this.#keys[index] === key) return entry;
     }
+    return undefined;
   }
 
   entries(): Entry<T>[] {

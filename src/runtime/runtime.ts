@@ -20,7 +20,7 @@ export interface TracingHandle {
 /** Options for {@linkcode joinTracing}. */
 export interface JoinOptions {
   /** The name of this thread's track. The default is the Worker's name, or "worker N". */
-  name?: string;
+  name?: string | undefined;
 }
 
 /** This thread, as the trace shows it. */

@@ -82,16 +82,16 @@ function hasTrustedField(fields: ProtoReader): boolean {
  */
 function skipOrdinaryFields(source: Uint8Array, at: number, end: number): number {
   while (at < end) {
-    let next = at + 1, key = source[at];
-    if (key >= 0x80) key = key & 0x7f | source[next++] << 7;
+    let next = at + 1, key = source[at]!;
+    if (key >= 0x80) key = key & 0x7f | source[next++]! << 7;
     if (key < 8 || key >> 3 >= IS_TRUSTED.length || IS_TRUSTED[key >> 3] !== 0) break;
     if ((key & 7) === VARINT) {
-      while (next < end && source[next] >= 0x80) next++;
+      while (next < end && source[next]! >= 0x80) next++;
       if (next++ - at > MAX_VARINT_BYTES) break;
     } else if ((key & 7) === DELIMITED) {
       let size = 0, byte = 0x80;
       for (let shift = 0; byte >= 0x80 && shift < 28 && next < end; shift += 7) {
-        byte = source[next++];
+        byte = source[next++]!;
         size |= (byte & 0x7f) << shift;
       }
       if (byte >= 0x80) break;

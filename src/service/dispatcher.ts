@@ -23,6 +23,7 @@ export interface Target {
 
 /** Takes an arbiter's chunks, and hands their packets to the targets of their writers. */
 export class Dispatcher implements ProducerEndpoint {
+  readonly arbiter: SharedMemoryArbiter;
   protected readonly targets: Map<number, Target> = new Map();
   readonly #writers = new Map<
     number,
@@ -32,7 +33,8 @@ export class Dispatcher implements ProducerEndpoint {
   readonly #copy: Uint8Array;
   #batch = new Batch();
 
-  constructor(readonly arbiter: SharedMemoryArbiter) {
+  constructor(arbiter: SharedMemoryArbiter) {
+    this.arbiter = arbiter;
     this.#copy = new Uint8Array(arbiter.handle.pageBytes - PAGE_HEADER_BYTES + SLACK_BYTES);
   }
 

@@ -97,7 +97,7 @@ export class FileWriter {
     this.#next = undefined;
     const size = parts.reduce((sum, { length }) => sum + length, 0);
     // The file lacks its tail from the cut to the end of this write, so one call writes both.
-    const all = [...parts.splice(0), ...tail], output = all.length === 1 ? all[0] : concat(all);
+    const all = [...parts.splice(0), ...tail], output = all.length === 1 ? all[0]! : concat(all);
     all.length = 0;
     try {
       if (!this.#isBroken) yield* this.#replaceRest(output, size);

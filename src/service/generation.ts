@@ -27,6 +27,8 @@ export interface KeptEvent {
 
 /** The evicted state of a sequence, from one reset to the next. */
 export class Generation {
+  readonly sequenceId: number;
+  readonly order: number;
   defaultClock = 0;
   defaultTrack = 0;
   timeUnit = 1;
@@ -44,7 +46,10 @@ export class Generation {
   /** The sum of each incremental counter, and the time of its last value. */
   readonly #counters = new Map<number, { sum: number; timestamp: number } | undefined>();
 
-  constructor(readonly sequenceId: number, readonly order: number) {}
+  constructor(sequenceId: number, order: number) {
+    this.sequenceId = sequenceId;
+    this.order = order;
+  }
 
   get size(): number {
     return this.#state.size;

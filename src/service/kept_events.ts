@@ -5,6 +5,7 @@ const EVENT_BYTES = 64, GENERATION_BYTES = 256;
 
 /** The begins and ends that have left a ring without their other half, within a budget. */
 export class KeptEvents {
+  readonly maxBytes: number;
   /** How many it has given up, the oldest first. */
   givenUp = 0;
   /** For each track, in order of time. */
@@ -15,16 +16,18 @@ export class KeptEvents {
   /** At least the size of the events, and of the generations that are over. */
   #bytes = 0;
 
-  constructor(readonly maxBytes: number) {}
+  constructor(maxBytes: number) {
+    this.maxBytes = maxBytes;
+  }
 
   /** Takes out the other half of a begin or an end, and returns -1; or else where that goes. */
   pair(track: number, isBegin: boolean, time: number): number {
     // Threads that share a track do not arrive in order of time, so an end may come first.
     const kept = this.#keptOn(track);
     let at = kept.length;
-    while (at > 0 && kept[at - 1].time > time) at--;
+    while (at > 0 && kept[at - 1]!.time > time) at--;
     const partner = isBegin ? at : at - 1;
-    if (partner < 0 || partner >= kept.length || kept[partner].isBegin === isBegin) return at;
+    if (partner < 0 || partner >= kept.length || kept[partner]!.isBegin === isBegin) return at;
     if (partner === kept.length - 1) kept.pop();
     else kept.splice(partner, 1);
     return -1;

@@ -35,16 +35,19 @@ const MAX_BACKLOG_BYTES = 256 << 20;
 
 /** Sends packets to an interceptor on the app's thread, which flushes and stops it too. */
 export class AppOutlet implements Outlet {
+  readonly backlog: Int32Array;
+  readonly send: (delivery: Delivery) => void;
+  readonly onGap: () => Uint8Array;
   #skippedPackets = 0;
   #isBehind = false;
   #emptiesDue = 0;
 
   /** @param onGap Makes the writers start their state over, now that packets get through again. */
-  constructor(
-    readonly backlog: Int32Array,
-    readonly send: (delivery: Delivery) => void,
-    readonly onGap: () => Uint8Array,
-  ) {}
+  constructor(backlog: Int32Array, send: (delivery: Delivery) => void, onGap: () => Uint8Array) {
+    this.backlog = backlog;
+    this.send = send;
+    this.onGap = onGap;
+  }
 
   start(): void {}
 

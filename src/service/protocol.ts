@@ -12,11 +12,11 @@ import type { BufferExhaustedPolicy } from "../shared_memory/types.ts";
 /** An interceptor of a session. */
 export interface InterceptorPlan {
   /** The index of the data source whose packets it takes in place of a buffer. Else it sees all. */
-  readonly source?: number;
+  readonly source?: number | undefined;
   /** How the service makes it. Without one, it stays on the app's thread. */
-  readonly recipe?: Recipe;
+  readonly recipe?: Recipe | undefined;
   /** These are as in its traits. */
-  readonly sampling?: Sampling;
+  readonly sampling?: Sampling | undefined;
   readonly takesRuns: boolean;
   readonly wantsLabels: boolean;
 }
@@ -26,10 +26,10 @@ export interface SessionPlan {
   readonly id: number;
   readonly config: TraceConfig;
   /** The config to put into the trace. */
-  readonly configBytes?: Uint8Array;
-  readonly file?: string;
+  readonly configBytes?: Uint8Array | undefined;
+  readonly file?: string | undefined;
   readonly policy: BufferExhaustedPolicy;
-  readonly bufferMs?: number;
+  readonly bufferMs?: number | undefined;
   /** Whether the app gave no filter, so that the one of startup tracing may stand. */
   readonly keepsStartupConfig: boolean;
   /** Whether the app takes the snapshots that triggers cause. */

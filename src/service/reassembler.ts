@@ -27,6 +27,7 @@ const sizes = new ProtoReader();
 
 /** Turns the chunks of one writer back into packets. It believes nothing that a chunk says. */
 export class Reassembler {
+  readonly owner: PacketOwner;
   /** The chunk that was read last, and how many of its fragments. */
   #chunkId = -1;
   #fragmentsRead = 0;
@@ -34,7 +35,9 @@ export class Reassembler {
   readonly #parts = new Map<number, { offset: number; bytes: Uint8Array }>();
   #partBytes = 0;
 
-  constructor(readonly owner: PacketOwner) {}
+  constructor(owner: PacketOwner) {
+    this.owner = owner;
+  }
 
   /** Applies a patch. Those of a commit must come before its chunks. */
   patch({ chunkId, offset, data }: ChunkPatch): void {

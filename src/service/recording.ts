@@ -36,6 +36,7 @@ const MAX_NOTES = 1024;
 
 /** The trace of a session: buffers in memory, a file that is streamed, or buffers and then a file. */
 export class Recording {
+  readonly newSequenceId: () => number;
   readonly #plan: SessionPlan;
   readonly #buffers: RingBuffer[];
   readonly #file: TraceFile | undefined;
@@ -49,7 +50,8 @@ export class Recording {
   #writtenAt = 0;
   #snapshotFiles = 0;
 
-  constructor(plan: SessionPlan, readonly newSequenceId: () => number) {
+  constructor(plan: SessionPlan, newSequenceId: () => number) {
+    this.newSequenceId = newSequenceId;
     const { buffers = [], compression, compressionType, maxFileSizeBytes, writeIntoFile } =
       plan.config;
     this.#plan = plan;

@@ -18,6 +18,7 @@ const SIDE_SHARE = 1 / 4, LEAST_SIDE_BYTES = 128 << 10;
 const LAYOUT_BYTES = 64;
 
 class Block {
+  bytes: Uint8Array;
   size = 0;
   /** When it last took anything. */
   touchedAt = 0;
@@ -25,7 +26,9 @@ class Block {
   events = 0;
 
   /** @param bytes They go on for the slack that a reader of runs needs. */
-  constructor(public bytes: Uint8Array) {}
+  constructor(bytes: Uint8Array) {
+    this.bytes = bytes;
+  }
 
   get capacity(): number {
     return this.bytes.length - COPY_SLACK;
@@ -51,6 +54,8 @@ class Block {
  * full it gives up its oldest block or, with `discards`, takes nothing more.
  */
 export class RingBuffer {
+  readonly capacity: number;
+  readonly discards: boolean;
   /** Events that it had no room for, and those that were pushed out by newer ones. */
   refused = 0;
   overwritten = 0;
@@ -76,7 +81,9 @@ export class RingBuffer {
   #spare: Uint8Array | undefined;
   #isClosed = false;
 
-  constructor(readonly capacity: number, readonly discards: boolean) {
+  constructor(capacity: number, discards: boolean) {
+    this.capacity = capacity;
+    this.discards = discards;
     this.#blockBytes = Math.min(MAX_BLOCK_BYTES, Math.ceil(capacity * BLOCK_SHARE));
     this.runBytes = this.#blockBytes >> 2;
     this.stateBytes = Math.max(LEAST_SIDE_BYTES, Math.ceil(capacity * SIDE_SHARE));
@@ -118,7 +125,7 @@ export class RingBuffer {
   /** Gives up what is older than `ageMs`. Blocks end with each call, so that they age as one. */
   expire(ageMs: number): void {
     for (const blocks of [this.#packets, this.#runs]) {
-      while (blocks[0]?.touchedAt < now() - 1e6 * ageMs) this.#evictFrom(blocks);
+      while ((blocks[0]?.touchedAt ?? Infinity) < now() - 1e6 * ageMs) this.#evictFrom(blocks);
       const last = blocks.at(-1);
       if (!last || last.room === 0) continue;
       this.#allocated -= last.room;
@@ -150,7 +157,7 @@ export class RingBuffer {
         size += weightOf(open.at(-1)!);
       });
       while (size > this.stateBytes && open.length > 1) {
-        size -= weightOf(open[0]);
+        size -= weightOf(open[0]!);
         this.#spansLeftOut += open.shift()!.spans;
       }
     }
@@ -171,7 +178,7 @@ export class RingBuffer {
       const [packets, runs] = [this.#packets, this.#runs].map(([first]) =>
         first?.touchedAt ?? Infinity
       );
-      this.#evictFrom(packets <= runs ? this.#packets : this.#runs);
+      this.#evictFrom(packets! <= runs! ? this.#packets : this.#runs);
     }
     const length = size + COPY_SLACK;
     const block = new Block(this.#spare?.length === length ? this.#spare : new Uint8Array(length));

@@ -82,7 +82,7 @@ export class Session implements ServedSession, TargetOwner {
     const sources = sourcesOf(plan.config);
     const hosted = await Promise.all(
       plan.interceptors.map(({ recipe, source }) =>
-        recipe && hostInterceptor(recipe, source === undefined ? sources : [sources[source]])
+        recipe && hostInterceptor(recipe, source === undefined ? sources : [sources[source]!])
       ),
     );
     const session = new Session(host, plan, hosted);
@@ -183,7 +183,7 @@ export class Session implements ServedSession, TargetOwner {
 
   #addSource(config: DataSourceConfig, index: number): void {
     const { control, endpoint } = this.#host, plan = this.#plan;
-    const taps = plan.interceptors.map((plan, at) => ({ plan, outlet: this.#outlets[at] }))
+    const taps = plan.interceptors.map((plan, at) => ({ plan, outlet: this.#outlets[at]! }))
       .filter(({ plan: { source = index } }) => source === index);
     const samplings = taps.flatMap(({ plan }) => plan.sampling ?? []);
     const targetBuffer = Atomics.add(control.words, NEXT_BUFFER, 1) + 1;

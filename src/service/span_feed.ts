@@ -6,7 +6,7 @@ import { SpanTable } from "../span_table/span_table.ts";
 /** Where the spans of one data source go. Runs are valid only during a call. */
 export interface SpanDestinations {
   /** Keeps the runs of the spans that have ended. It asks for the open ones when it needs them. */
-  readonly ring?: { readonly runBytes: number; appendRuns(runs: Uint8Array): void };
+  readonly ring?: { readonly runBytes: number; appendRuns(runs: Uint8Array): void } | undefined;
   /** These get each span once: when it has ended, or when it is given up. */
   readonly exporters: readonly { pushRuns(runs: Uint8Array): void }[];
   /** These also get the spans that are open. */

@@ -14,10 +14,10 @@ export interface SystemPlan {
   readonly id: number;
   readonly config: TraceConfig;
   readonly configBytes: Uint8Array;
-  readonly file?: string;
+  readonly file?: string | undefined;
   /** Whether the file is filled as the session runs, instead of at its end. */
   readonly streams: boolean;
-  readonly socket?: string;
+  readonly socket?: string | undefined;
 }
 
 const STREAM_PERIOD_MS = 500;

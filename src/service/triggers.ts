@@ -47,4 +47,5 @@ export function actionOf(config: TraceConfigTriggerConfig | undefined): Triggers
     case "CLONE_SNAPSHOT":
       return "snapshot";
   }
+  return undefined;
 }

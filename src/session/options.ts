@@ -34,7 +34,7 @@ export interface CategoryFilter {
 /** Options for {@linkcode startTracing}. */
 export interface TracingOptions {
   /** Where the trace is streamed. With `config`, it is streamed if that has `write_into_file`. */
-  file?: string | URL;
+  file?: string | URL | undefined;
   /** Which categories to record. */
   categories?: CategoryFilter;
   /** The names of custom data sources to record, besides the categories. */
@@ -42,7 +42,7 @@ export interface TracingOptions {
   /** Further destinations. Each gets every event. */
   interceptors?: readonly Interceptor[];
   /** The size of the ring, without `file`: 65536, or 16384 with interceptors. 0 keeps no trace. */
-  bufferKb?: number;
+  bufferKb?: number | undefined;
   /** Makes the ring also give up what is older than this. */
   bufferMs?: number;
   /** What a trace point does when the service is behind. The default is "stall-then-drop". */
@@ -119,7 +119,7 @@ export function trackEventConfigOf(action: string, filter: CategoryFilter = {}):
     // To Perfetto, an empty list means the default, so "none" is a tag that nothing has.
     disabledTags: disabledTags && (list(disabledTags) ?? [""]),
     enabledTags: list(enabledTags),
-  };
+  } as TrackEventConfig;
 }
 
 /** The TraceConfig that the shorthand options stand for. */

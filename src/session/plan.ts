@@ -20,8 +20,8 @@ export interface Chosen {
 /** An in-process session that has passed every check that needs no service. */
 export interface Checked {
   readonly config: TraceConfig;
-  readonly configBytes?: Uint8Array;
-  readonly file?: string;
+  readonly configBytes?: Uint8Array | undefined;
+  readonly file?: string | undefined;
   readonly chosen: readonly Chosen[];
 }
 

@@ -163,7 +163,7 @@ export class SessionClient implements TracingSession, Listener, Saveable {
     await settlesWithin(INTERCEPTOR_TIMEOUT_MS, Promise.all(this.#snapshotHandlers));
     if (outcome.status === "rejected") throw outcome.reason;
     const { interceptors } = outcome.value.stats;
-    local.forEach((stats, index) => Object.assign(interceptors[index], stats));
+    local.forEach((stats, index) => Object.assign(interceptors[index]!, stats));
     return outcome.value;
   }
 }

@@ -46,9 +46,9 @@ function setUpRunners(
 ): Promise<(InterceptorRunner | undefined)[]> {
   const sources = sourcesOf(plan.config);
   return Promise.all(chosen.map(async ({ interceptor, source }, index) => {
-    if (plan.interceptors[index].recipe) return undefined;
+    if (plan.interceptors[index]!.recipe) return undefined;
     const { InterceptorRunner } = await import("../interceptor/runner.ts");
-    await interceptor.setup?.({ dataSources: source === undefined ? sources : [sources[source]] });
+    await interceptor.setup?.({ dataSources: source === undefined ? sources : [sources[source]!] });
     return new InterceptorRunner(interceptor);
   }));
 }

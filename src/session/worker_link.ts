@@ -122,14 +122,14 @@ export class WorkerLink {
       const next = receiveMessageOnPort(this.#port);
       if (!next) break;
       const [message] = next.message as Envelope;
-      if ("notice" in message) {
+      if ("notice" in message!) {
         this.#events.notice(message.notice);
         continue;
       }
-      const reply = this.#replies.get(message.id);
-      this.#replies.delete(message.id);
-      if ("error" in message) reply?.reject(message.error);
-      else reply?.resolve(message.result);
+      const reply = this.#replies.get(message!.id);
+      this.#replies.delete(message!.id);
+      if ("error" in message!) reply?.reject(message.error);
+      else reply?.resolve(message!.result);
     }
     const cause = this.#bell.causeOfDeath;
     if (cause !== undefined) this.#die(cause);

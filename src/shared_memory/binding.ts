@@ -153,8 +153,8 @@ export class Binding {
     const { writerThreads } = this.#pool.ledger;
     const threads = new Set<number>();
     for (const id of this.#writersIn(WRITER_OPEN)) {
-      if (this.#suspects.has(writerThreads[id])) this.#pool.closeOrphan(id);
-      else if (writerThreads[id] !== 0) threads.add(writerThreads[id]);
+      if (this.#suspects.has(writerThreads[id]!)) this.#pool.closeOrphan(id);
+      else if (writerThreads[id] !== 0) threads.add(writerThreads[id]!);
     }
     this.#suspects = threads.size > 0 ? await endedThreads(threads) : threads;
     this.#sweepTimer = undefined;

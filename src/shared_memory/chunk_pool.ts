@@ -41,6 +41,7 @@ const BATCH_SHARE = 1 / 16;
  * thread may die at any point without stopping the others.
  */
 export class ChunkPool {
+  readonly threadId: number;
   readonly bytes: Uint8Array;
   readonly words: Int32Array;
   readonly ledger: Ledger;
@@ -52,7 +53,8 @@ export class ChunkPool {
   /** Commits at once. It is set on the arbiter's own thread, which cannot wait for itself. */
   commitHere: (() => void) | undefined;
 
-  constructor(handle: ArbiterHandle, readonly threadId: number) {
+  constructor(handle: ArbiterHandle, threadId: number) {
+    this.threadId = threadId;
     this.bytes = new Uint8Array(handle.memory);
     this.words = new Int32Array(handle.memory);
     this.pageBytes = handle.pageBytes;
@@ -104,7 +106,7 @@ export class ChunkPool {
       const word = this.wordOf(page);
       if (Atomics.compareExchange(claims, page, 0, claim) !== 0) continue;
       patchCounts[page] = 0;
-      this.words[word + CHUNK_ID_WORD] = chunkIds[page] = nextChunkIds[writerId]++;
+      this.words[word + CHUNK_ID_WORD] = chunkIds[page] = nextChunkIds[writerId]!++;
       Atomics.store(this.words, word + HEADER_WORD, header);
       Atomics.store(this.words, word + STATE_WORD, PAGE_BEING_WRITTEN);
       return page;
@@ -150,7 +152,7 @@ export class ChunkPool {
   /** Sends a patch along with the chunk being written in `page`. */
   addPatch(page: number, chunkId: number, place: number, data: number): void {
     const { patches, patchCounts } = this.ledger;
-    const at = (page * PATCHES_PER_CHUNK + patchCounts[page]) * PATCH_WORDS;
+    const at = (page * PATCHES_PER_CHUNK + patchCounts[page]!) * PATCH_WORDS;
     patches[at] = chunkId;
     patches[at + 1] = place;
     patches[at + 2] = data;

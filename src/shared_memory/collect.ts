@@ -85,13 +85,13 @@ export class Collector {
       if (claims[page] === 0) continue;
       const claim = Atomics.load(claims, page), writerId = claim >> 2;
       if (claim === claimOf(writerId, DONE)) {
-        found.push({ page, writerId, chunkId: chunkIds[page] });
+        found.push({ page, writerId, chunkId: chunkIds[page]! });
       } else if (scrape && claim === claimOf(writerId, WRITING)) {
         const word = this.#pool.wordOf(page);
         if (Atomics.load(words, word + STATE_WORD) !== PAGE_BEING_WRITTEN) continue;
         const header = Atomics.load(words, word + HEADER_WORD);
-        if (fragmentCountOf(header) - 1 > this.#fragmentsSent[page]) {
-          found.push({ page, writerId, chunkId: chunkIds[page], header });
+        if (fragmentCountOf(header) - 1 > this.#fragmentsSent[page]!) {
+          found.push({ page, writerId, chunkId: chunkIds[page]!, header });
         }
       }
     }
@@ -100,23 +100,23 @@ export class Collector {
 
   #markComplete(page: number): void {
     const { words, ledger } = this.#pool, word = this.#pool.wordOf(page);
-    words[word + HEADER_WORD] = ledger.finalHeaders[page];
+    words[word + HEADER_WORD] = ledger.finalHeaders[page]!;
     Atomics.compareExchange(words, word + STATE_WORD, PAGE_BEING_WRITTEN, PAGE_COMPLETE);
   }
 
   #takePatches(page: number, writerId: number): ChunkPatch[] {
     const { ledger } = this.#pool;
     const taken: ChunkPatch[] = [];
-    for (const count = Atomics.load(ledger.patchCounts, page); this.#patchesSent[page] < count;) {
-      const at = (page * PATCHES_PER_CHUNK + this.#patchesSent[page]++) * PATCH_WORDS;
+    for (const count = Atomics.load(ledger.patchCounts, page); this.#patchesSent[page]! < count;) {
+      const at = (page * PATCHES_PER_CHUNK + this.#patchesSent[page]!++) * PATCH_WORDS;
       const [chunkId, place, data] = ledger.patches.subarray(at, at + PATCH_WORDS);
       taken.push({
         targetBuffer: ledger.targetOf(writerId),
         writerId,
-        chunkId: chunkId >>> 0,
-        offset: place & ~MORE_PATCHES,
-        data: Uint8Array.of(data, data >> 8, data >> 16, data >> 24),
-        hasMorePatches: (place & MORE_PATCHES) !== 0,
+        chunkId: chunkId! >>> 0,
+        offset: place! & ~MORE_PATCHES,
+        data: Uint8Array.of(data!, data! >> 8, data! >> 16, data! >> 24),
+        hasMorePatches: (place! & MORE_PATCHES) !== 0,
       });
     }
     return taken;
@@ -124,11 +124,11 @@ export class Collector {
 
   /** A writer's chunks are consecutive in `found`, so the ids tell where the patched one is. */
   #patchDirectly(patch: ChunkPatch, found: readonly Found[], carrier: number): boolean {
-    const target = found[carrier - (found[carrier].chunkId - patch.chunkId | 0)];
+    const target = found[carrier - (found[carrier]!.chunkId - patch.chunkId | 0)];
     if (!this.directPatching || target?.writerId !== patch.writerId) return false;
     this.#pool.chunkOf(target.page).set(patch.data, CHUNK_HEADER_BYTES + patch.offset);
     if (!patch.hasMorePatches) {
-      this.#pool.words[this.#pool.wordOf(target.page) + HEADER_WORD] &= ~NEEDS_PATCHING;
+      this.#pool.words[this.#pool.wordOf(target.page) + HEADER_WORD]! &= ~NEEDS_PATCHING;
     }
     return true;
   }
@@ -141,7 +141,7 @@ export class Collector {
       viewOf(data!).setInt32(HEADER_AT, header, true);
       this.#fragmentsSent[page] = fragmentCountOf(header) - 1;
     } else {
-      if (data) markGrowth(data, this.#fragmentsSent[page]);
+      if (data) markGrowth(data, this.#fragmentsSent[page]!);
       this.#fragmentsSent[page] = this.#patchesSent[page] = 0;
       if (data) pool.release(page);
       else Atomics.store(pool.ledger.claims, page, claimOf(writerId, COMMITTED));

@@ -108,7 +108,7 @@ export class Ledger {
 
   /** The buffer that a writer commits to. 0 is no buffer: its reservation was aborted. */
   targetOf(writerId: number): number {
-    const target = this.writerTargets[writerId];
+    const target = this.writerTargets[writerId]!;
     return target >= 0 ? target : Math.max(0, Atomics.load(this.reservations, -target) - 1);
   }
 }

@@ -35,7 +35,7 @@ async function heldNames(): Promise<Set<string>> {
 
 /** Marks the calling thread as alive until it ends, and returns its id. */
 export function registerThread(): number {
-  const id = crypto.getRandomValues(new Uint32Array(1))[0] >>> 1 || 1;
+  const id = crypto.getRandomValues(new Uint32Array(1))[0]! >>> 1 || 1;
   holdForLife(PREFIX + id);
   return id;
 }

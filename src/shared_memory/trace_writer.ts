@@ -219,14 +219,14 @@ export class TraceWriter extends MessageWriter {
     this.#nextChunk(header, CONTINUES_FROM_PREVIOUS);
     this.#openFragment();
     // The size of a fragment is no part of the messages that it cuts through.
-    for (let depth = 0; depth < this.depth; depth++) this.starts[depth] += SIZE_BYTES;
+    for (let depth = 0; depth < this.depth; depth++) this.starts[depth]! += SIZE_BYTES;
   }
 
   /** @internal */
   protected override patch(depth: number, size: number): void {
     if (this.dropping) return;
-    const place = this.#patchPlaces[depth];
-    this.#pool.addPatch(this.#page, this.#patchChunks[depth], place, sizeWord(size));
+    const place = this.#patchPlaces[depth]!;
+    this.#pool.addPatch(this.#page, this.#patchChunks[depth]!, place, sizeWord(size));
     this.#patchesOwed = depth;
   }
 
@@ -265,9 +265,9 @@ export class TraceWriter extends MessageWriter {
   #detachSizes(): boolean {
     const payload = this.#page * this.#pool.pageBytes + PAYLOAD_START;
     for (let depth = this.detached; depth < this.depth; depth++) {
-      const sizeAt = this.starts[depth] - this.origin - SIZE_BYTES | 0;
+      const sizeAt = this.starts[depth]! - this.origin - SIZE_BYTES | 0;
       this.view.setInt32(sizeAt, 0);
-      this.#patchChunks[depth] = this.#pool.ledger.chunkIds[this.#page];
+      this.#patchChunks[depth] = this.#pool.ledger.chunkIds[this.#page]!;
       // The outermost message ends last, so its patch is the chunk's last.
       this.#patchPlaces[depth] = sizeAt - payload | (depth > this.detached ? MORE_PATCHES : 0);
     }
@@ -280,7 +280,7 @@ export class TraceWriter extends MessageWriter {
     this.view.setInt32(fragmentAt, sizeWord(ABANDONED), true);
     // Perfetto's service reads no further in a sequence until every patch has come.
     for (let depth = this.#patchesOwed - 1; depth >= 0; depth--) {
-      this.#pool.addPatch(this.#page, this.#patchChunks[depth], this.#patchPlaces[depth], 0);
+      this.#pool.addPatch(this.#page, this.#patchChunks[depth]!, this.#patchPlaces[depth]!, 0);
       this.#patchesOwed = depth;
     }
     this.#completeChunk(this.#header);

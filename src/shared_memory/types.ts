@@ -29,7 +29,7 @@ export interface ChunkToMove {
   /** Where it goes. 0 means nowhere: free it and ignore it. */
   readonly targetBuffer: number;
   /** A copy, with its header, if memory is emulated or the chunk is incomplete. */
-  readonly data?: Uint8Array;
+  readonly data?: Uint8Array | undefined;
   /** It is still being written: its last fragment does not count, and it will come again. */
   readonly incomplete: boolean;
 }
@@ -57,7 +57,7 @@ export interface CommitDataRequest {
   /** In the order in which they were made. */
   readonly chunksToPatch: readonly ChunkPatch[];
   /** The latest flush that this commit completes. */
-  readonly flushRequestId?: number;
+  readonly flushRequestId?: number | undefined;
 }
 
 /** The service, as an arbiter sees it. Every call comes on the thread that bound the arbiter. */

@@ -49,7 +49,7 @@ export function tryStart(
   if (nameId === undefined || (typeof attributes !== "object" && attributes !== undefined)) {
     return false;
   }
-  for (const key in attributes) {
+  for (const key in attributes as object) {
     if (!hasOwnProperty.call(attributes, key)) return false;
     const value: unknown = (attributes as Record<string, unknown>)[key];
     if (value === undefined) continue;

@@ -34,6 +34,8 @@ const encoder = new TextEncoder();
 
 /** An interned text and, if it is used as a key, the attributes that are interned with it. */
 export class Text {
+  readonly id: number;
+  readonly text: string;
   credit = FIRST_CREDIT;
   pairs: Map<string, number> | undefined = undefined;
   /** The value that it had last, and the text that came after it. These save most lookups. */
@@ -41,7 +43,10 @@ export class Text {
   lastPair = 0;
   next: Text | undefined = undefined;
 
-  constructor(readonly id: number, readonly text: string) {}
+  constructor(id: number, text: string) {
+    this.id = id;
+    this.text = text;
+  }
 }
 
 export class ItemWriter {
@@ -174,7 +179,7 @@ function isWorthInterning({ credit }: Text, value: string): boolean {
 function ownCopyOf(text: string): string {
   const holder = Object.create(null);
   holder[text] = true;
-  return Object.keys(holder)[0];
+  return Object.keys(holder)[0]!;
 }
 
 function writeWord(out: TraceWriter, kind: number, id: number): void {

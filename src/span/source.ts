@@ -3,18 +3,29 @@ import type { CategoryState } from "../track_event/sessions.ts";
 
 /** What the spans of one tracer have in common, or those of Subito's own API in one category. */
 export class SpanSource {
+  readonly category: CategoryState;
+  readonly limits: Required<SpanLimits>;
+  readonly flags: number;
+  readonly version: string | undefined;
+  readonly schemaUrl: string | undefined;
   /** The generation of the sequence in which `id` stands for it. */
   writtenIn = -1;
   id = 0;
 
   /** @param flags Bits of SpanInfo's flags that say where the spans come from. */
   constructor(
-    readonly category: CategoryState,
-    readonly limits: Required<SpanLimits>,
-    readonly flags: number,
-    readonly version?: string,
-    readonly schemaUrl?: string,
-  ) {}
+    category: CategoryState,
+    limits: Required<SpanLimits>,
+    flags: number,
+    version?: string,
+    schemaUrl?: string,
+  ) {
+    this.category = category;
+    this.limits = limits;
+    this.flags = flags;
+    this.version = version;
+    this.schemaUrl = schemaUrl;
+  }
 }
 
 const OWN_LIMITS = { ...DEFAULT_LIMITS, attributeCountLimit: 1024 };

@@ -29,10 +29,10 @@ const { tryAttribute, tryEnd, tryStart } = fastPath;
 export interface StartExtras {
   /** By the rules of a trace point. */
   readonly args?: unknown;
-  readonly options?: EventOptions;
+  readonly options?: EventOptions | undefined;
   /** When it started on the trace clock, if not now, and the same moment as the caller gave it. */
-  readonly time?: number;
-  readonly givenTime?: bigint;
+  readonly time?: number | undefined;
+  readonly givenTime?: bigint | undefined;
 }
 
 /** The calls that `#record` tells apart, beyond the kinds of record. */

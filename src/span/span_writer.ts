@@ -106,7 +106,7 @@ export class SpanWriter implements RecordWriter {
     } else if (kind === RecordKind.END) putEnd(view, at, span, fact.time);
     else if (kind === RecordKind.EVENT) putEvent(view, at, fact);
     else if (kind === RecordKind.LINK) putLink(view, at, fact);
-    out.at = at + ITEMS_AT[kind];
+    out.at = at + ITEMS_AT[kind]!;
 
     const { name, keys, values, length } = fact, { config } = sequence;
     if (name !== undefined) {
@@ -116,9 +116,9 @@ export class SpanWriter implements RecordWriter {
     if (fact.givenTime !== undefined) items.givenTime(out, fact.givenTime);
     const hidesValues = config.filterDebugAnnotations === true;
     for (let i = 0; i < length; i++) {
-      const key = keys[i];
+      const key = keys[i]!;
       if (typeof key === "string") {
-        if (!hidesValues) items.attribute(out, key, values[i]);
+        if (!hidesValues) items.attribute(out, key, values[i]!);
       } else if (!hidesValues || key !== SpanExtras.thrown) {
         items.field(out, key, values[i] as string | Uint8Array);
       }

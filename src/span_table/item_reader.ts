@@ -86,7 +86,7 @@ export class ItemReader {
         continue;
       }
       this.attributes++;
-      const bit = this.#keyBits[id];
+      const bit = this.#keyBits[id]!;
       if (target.replaces) settleAttribute(this.#store, span, added, (span.keyBits & bit) !== 0);
       span.keyBits |= bit;
     }
@@ -139,7 +139,7 @@ export class ItemReader {
       to = putUint32(store.bytes, to + 1, size);
       copyWords(view, at + 4, store.view, to, size);
       if (kind === Item.NEW_PAIR) {
-        this.#define(store.view, span.at + field + 1, span.size - field - 1, this.#keyBits[key]);
+        this.#define(store.view, span.at + field + 1, span.size - field - 1, this.#keyBits[key]!);
         this.#isPair.push(true);
       }
       return at + 4 + size;
@@ -189,7 +189,7 @@ export class ItemReader {
     bytes[at] = fieldTag;
     at = putUint32(bytes, at + 1, 2 + keyBytes + varintBytes(valueBytes) + valueBytes);
     bytes[at] = KEY_TAG;
-    copyWords(this.#interned.view, this.#ends[key - 1], store.view, at + 1, keyBytes);
+    copyWords(this.#interned.view, this.#ends[key - 1]!, store.view, at + 1, keyBytes);
     at += 1 + keyBytes;
     bytes[at] = VALUE_TAG;
     at = putUint32(bytes, at + 1, valueBytes);
@@ -200,7 +200,7 @@ export class ItemReader {
   #copyInterned(span: OpenSpan, fieldTag: number, id: number): void {
     const store = this.#store, size = this.#sizeOf(id), at = store.room(span, 1 + size);
     store.bytes[at] = fieldTag;
-    copyWords(this.#interned.view, this.#ends[id - 1], store.view, at + 1, size);
+    copyWords(this.#interned.view, this.#ends[id - 1]!, store.view, at + 1, size);
     span.size += 1 + size;
   }
 
@@ -214,7 +214,7 @@ export class ItemReader {
   #sizeOf(id: number): number {
     const ends = this.#ends;
     if (id < 1 || id >= ends.length) throw garbage();
-    return ends[id] - ends[id - 1];
+    return ends[id]! - ends[id - 1]!;
   }
 
   #defineText(from: DataView, start: number, size: number): void {

@@ -6,6 +6,7 @@ const LEAST_BUCKETS = 16;
 
 /** A thread that writes spans, and those of them that are open. */
 export class ThreadSpans {
+  readonly uuid: number;
   /** Its latest SpanThread. */
   description: Uint8Array = new Uint8Array();
   /** How many of its spans are open, and how many of its writers. */
@@ -16,7 +17,9 @@ export class ThreadSpans {
    */
   #buckets = new Array<OpenSpan | undefined>(LEAST_BUCKETS).fill(undefined);
 
-  constructor(readonly uuid: number) {}
+  constructor(uuid: number) {
+    this.uuid = uuid;
+  }
 
   add(span: OpenSpan): void {
     if (++this.users > this.#buckets.length) this.#grow();
@@ -59,6 +62,8 @@ export class ThreadSpans {
 
 /** Where a span comes from: a scope on a thread. */
 export class Origin {
+  readonly thread: ThreadSpans;
+  readonly scope: Uint8Array;
   readonly attributeLimit: number = Infinity;
   readonly eventLimit: number = Infinity;
   readonly linkLimit: number = Infinity;
@@ -69,7 +74,9 @@ export class Origin {
   spans = 0;
 
   /** @param scope A SpanScope. */
-  constructor(readonly thread: ThreadSpans, readonly scope: Uint8Array) {
+  constructor(thread: ThreadSpans, scope: Uint8Array) {
+    this.thread = thread;
+    this.scope = scope;
     for (const fields = new ProtoReader(scope); fields.next();) {
       if (fields.field === SpanScope.attributeLimit) this.attributeLimit = fields.double();
       if (fields.field === SpanScope.eventLimit) this.eventLimit = fields.double();

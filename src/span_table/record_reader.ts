@@ -86,7 +86,7 @@ export class RecordReader {
    */
   read(view: DataView, at: number, end: number): void {
     const kind = view.getUint8(at + 1);
-    if (!(end - at >= LEAST_BYTES[kind])) throw garbage();
+    if (!(end - at >= LEAST_BYTES[kind]!)) throw garbage();
     if (kind === RecordKind.START) this.#start(view, at, end);
     else if (kind === RecordKind.END) this.#end(view, at, end);
     else if (kind === RecordKind.THREAD || kind === RecordKind.SCOPE) this.#describe(view, at, end);

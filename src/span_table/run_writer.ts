@@ -15,6 +15,7 @@ let lastRun = 0;
 
 /** Writes entries, and starts a new run whenever one has reached its size. */
 export class RunWriter {
+  readonly runBytes: number;
   #out = new HeapWriter();
   /** Where the open run starts, or -1; its number; and what it has so far. */
   #runAt = -1;
@@ -23,7 +24,9 @@ export class RunWriter {
   #scopes = 0;
   #thread: Uint8Array | undefined;
 
-  constructor(readonly runBytes: number) {}
+  constructor(runBytes: number) {
+    this.runBytes = runBytes;
+  }
 
   /** The size of what has been written. */
   get size(): number {

@@ -20,10 +20,10 @@ let body = 0;
 
 /** Returns where the delimited field at `at` ends. */
 function skipField(bytes: Uint8Array, at: number): number {
-  at += bytes[at] < 0x80 ? 1 : 2;
+  at += bytes[at]! < 0x80 ? 1 : 2;
   let size = 0, byte = 0x80;
   for (let shift = 0; byte >= 0x80; shift += 7) {
-    byte = bytes[at++];
+    byte = bytes[at++]!;
     size |= (byte & 0x7f) << shift;
   }
   body = at;

@@ -24,6 +24,7 @@ const { GIVEN_TIME, HAS_OPTIONS, OPEN, UNFINISHED } = SpanFlag;
 const { end: END_AT, endUnix: END_UNIX_AT, flags: FLAGS_AT, start: START_AT } = SpanAt;
 
 export class SpanTable {
+  readonly lose: (events: number) => void;
   readonly store: SpanStore = new SpanStore();
   readonly wall: WallTime = new WallTime();
   /** The spans that have ended, and the facts that only timelines need. */
@@ -36,7 +37,8 @@ export class SpanTable {
   readonly #latest = new Float64Array(1);
 
   /** @param lose Counts events that cannot be used. */
-  constructor(runBytes: number, readonly lose: (events: number) => void) {
+  constructor(runBytes: number, lose: (events: number) => void) {
+    this.lose = lose;
     this.runs = new RunWriter(runBytes);
   }
 
@@ -128,7 +130,7 @@ export class SpanTable {
   #describe(runs: RunWriter, span: OpenSpan, flags: number, events: number): void {
     const { view } = this.store;
     view.setFloat64(span.at + END_AT, Infinity, true);
-    this.wall.putWithin(view, span.at + END_UNIX_AT, span.at, this.#latest[0]);
+    this.wall.putWithin(view, span.at + END_UNIX_AT, span.at, this.#latest[0]!);
     if (flags === UNFINISHED) this.#endNoEarlier(span);
     runs.addSpan(this.store, span, flags, events);
   }
@@ -140,7 +142,7 @@ export class SpanTable {
   }
 
   #passTime(time: number): void {
-    if (time > this.#latest[0]) this.#latest[0] = time;
+    if (time > this.#latest[0]!) this.#latest[0] = time;
   }
 
   #remove(span: OpenSpan): void {

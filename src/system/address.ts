@@ -12,8 +12,8 @@ export function describeAddress(address: Address): string {
 
 function parseAddress(text: string): Address {
   const tcp = /^(?:\[([^\]]+)\]|([^/:]+)):(\d+)$/.exec(text);
-  if (tcp && +tcp[3] > 0 && +tcp[3] < 65536) {
-    return { transport: "tcp", hostname: tcp[1] ?? tcp[2], port: +tcp[3] };
+  if (tcp && +tcp[3]! > 0 && +tcp[3]! < 65536) {
+    return { transport: "tcp", hostname: tcp[1] ?? tcp[2]!, port: +tcp[3]! };
   }
   if (tcp || text.startsWith("vsock://")) {
     throw new TypeError(`Cannot reach traced at ${quote(text)}: give a path, or host:port`);
@@ -42,7 +42,7 @@ export function addressesOf(port: "producer" | "consumer", socket: string | unde
   const all = (chosen === undefined ? usual : [chosen]).map(parseAddress);
   const permitted = all.filter(isPermitted);
   if (permitted.length > 0) return permitted;
-  const flags = all[0].transport === "tcp"
+  const flags = all[0]!.transport === "tcp"
     ? "--allow-net"
     : "--allow-read, --allow-write and --allow-net";
   throw new Error(

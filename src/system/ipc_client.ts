@@ -34,11 +34,12 @@ export type Request = (out: HeapWriter) => unknown;
 
 interface Pending extends PromiseWithResolvers<ProtoReader> {
   readonly method: string;
-  readonly onPart?: (reply: ProtoReader) => void;
+  readonly onPart?: ((reply: ProtoReader) => void) | undefined;
 }
 
 /** One connection to a service of `traced`. It does not keep the process alive. */
 export class IpcClient {
+  readonly address: string;
   /** Resolves, with the reason, when the connection has ended. */
   readonly closed: Promise<Error>;
   /** The bytes that the peer has not taken yet. */
@@ -54,7 +55,8 @@ export class IpcClient {
   #lastRequestId = 0;
   #reason: Error | undefined;
 
-  private constructor(connection: Deno.Conn, readonly address: string) {
+  private constructor(connection: Deno.Conn, address: string) {
+    this.address = address;
     this.#connection = connection;
     this.closed = this.#closing.promise;
     connection.unref();
@@ -184,7 +186,7 @@ export class IpcClient {
 
   async #transmit(): Promise<void> {
     for (; this.#outbox.length > 0; this.unsentBytes -= this.#outbox.shift()!.length) {
-      const frame = this.#outbox[0];
+      const frame = this.#outbox[0]!;
       for (let at = 0; at < frame.length;) at += await this.#connection.write(frame.subarray(at));
     }
     this.onDrained?.();

@@ -34,7 +34,7 @@ export interface SystemTracingStatus {
   /** Events that were lost because `traced` did not take them in time. */
   readonly dropped: number;
   /** Why the latest attempt or connection failed. */
-  readonly error?: string;
+  readonly error?: string | undefined;
 }
 
 const FIRST_RETRY_MS = 100;

@@ -14,10 +14,15 @@ import { type IpcClient, MAX_FRAME_BYTES } from "./ipc_client.ts";
 
 /** Keeps one connection told of the process's data sources and categories. */
 export class Registrations {
+  readonly control: ControlBlock;
+  readonly client: IpcClient;
   readonly #ids = new Map<string, number>();
   #version = -1;
 
-  constructor(readonly control: ControlBlock, readonly client: IpcClient) {}
+  constructor(control: ControlBlock, client: IpcClient) {
+    this.control = control;
+    this.client = client;
+  }
 
   /** Tells of what is new. Resolves when `traced` has taken it in. */
   async update(): Promise<void> {

@@ -19,6 +19,7 @@ const FULL_FRAME_BYTES = MAX_FRAME_BYTES - (20 << 10);
 
 /** Sends an emulated arbiter's commits to `traced`, chunks included. */
 export class RemoteEndpoint implements ProducerEndpoint {
+  readonly arbiter: SharedMemoryArbiter;
   /** The connection, while there is one. Without it, commits go nowhere. */
   client: IpcClient | undefined;
   /** The buffer of `traced` behind each of ours. Ours are never reused, and its are. */
@@ -27,7 +28,8 @@ export class RemoteEndpoint implements ProducerEndpoint {
   readonly relays: Dispatcher;
   #isForced = false;
 
-  constructor(readonly arbiter: SharedMemoryArbiter) {
+  constructor(arbiter: SharedMemoryArbiter) {
+    this.arbiter = arbiter;
     this.relays = new Dispatcher(arbiter);
   }
 

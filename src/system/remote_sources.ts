@@ -21,6 +21,10 @@ const SOURCE_STOP_TIMEOUT_MS = 4000;
 
 /** Carries out the commands of one connection to `traced`. */
 export class RemoteSources {
+  readonly control: ControlBlock;
+  readonly client: IpcClient;
+  readonly endpoint: RemoteEndpoint;
+  readonly readConfig: (bytes: Uint8Array) => DataSourceConfig;
   /** Events that writers have lost. */
   dropped = 0;
   /** By the id that `traced` gave. One that took over from startup tracing may have two. */
@@ -34,11 +38,15 @@ export class RemoteSources {
   #wallOffset = wallOffset();
 
   constructor(
-    readonly control: ControlBlock,
-    readonly client: IpcClient,
-    readonly endpoint: RemoteEndpoint,
-    readonly readConfig: (bytes: Uint8Array) => DataSourceConfig,
+    control: ControlBlock,
+    client: IpcClient,
+    endpoint: RemoteEndpoint,
+    readConfig: (bytes: Uint8Array) => DataSourceConfig,
   ) {
+    this.control = control;
+    this.client = client;
+    this.endpoint = endpoint;
+    this.readConfig = readConfig;
     client.onDrained = () => this.#commit();
   }
 

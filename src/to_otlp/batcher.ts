@@ -24,6 +24,9 @@ interface Group {
  * group of a batch is often the only one, so it is written straight into the body.
  */
 export class Batcher {
+  readonly settings: ExportSettings;
+  readonly maxItems: number;
+  readonly send: (body: Uint8Array<ArrayBuffer>, count: number) => void;
   /** The items that are waiting. */
   count = 0;
   #bytes = 0;
@@ -33,10 +36,14 @@ export class Batcher {
   #last: Group | undefined;
 
   constructor(
-    readonly settings: ExportSettings,
-    readonly maxItems: number,
-    readonly send: (body: Uint8Array<ArrayBuffer>, count: number) => void,
-  ) {}
+    settings: ExportSettings,
+    maxItems: number,
+    send: (body: Uint8Array<ArrayBuffer>, count: number) => void,
+  ) {
+    this.settings = settings;
+    this.maxItems = maxItems;
+    this.send = send;
+  }
 
   add<T extends Omit<Group, "out">>(item: T, write: (out: HeapWriter, item: T) => void): void {
     const { process, scope } = item;

@@ -23,6 +23,7 @@ interface Signal {
 
 /** Maps events to spans and gauges, encodes them as they finish, and posts them. */
 export class OtlpInterceptor implements BuiltInInterceptor {
+  readonly isStored: boolean;
   readonly name = "otlp";
   readonly [TRAITS]: Traits;
   readonly #settings: OtlpSettings;
@@ -34,7 +35,8 @@ export class OtlpInterceptor implements BuiltInInterceptor {
   #timer: Timer | undefined;
 
   /** @param isStored Whether it gets a trace that was recorded earlier, and not a session. */
-  constructor(settings: OtlpSettings, readonly isStored: boolean = false) {
+  constructor(settings: OtlpSettings, isStored: boolean = false) {
+    this.isStored = isStored;
     this.#settings = settings;
     this.#copier = new SpanCopier(settings.limits);
     this[TRAITS] = {

@@ -14,7 +14,7 @@ export interface Outcome {
   readonly rejected: number;
   /** Whether OTLP says to try again, and how long the backend asked us to wait. */
   readonly retry?: { readonly afterMs: number | undefined };
-  readonly problem?: string;
+  readonly problem?: string | undefined;
   /** Whether this is how a server answers that takes no body without a Content-Length. */
   readonly mayNeedLength?: boolean;
 }

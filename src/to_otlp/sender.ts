@@ -22,6 +22,8 @@ interface Batch {
 
 /** Posts batches from a queue that is bounded in bytes. Each item ends as exported or as dropped. */
 export class Sender {
+  readonly destination: Destination;
+  readonly what: string;
   exported = 0;
   dropped = 0;
   /** The first reason for a loss. */
@@ -45,7 +47,10 @@ export class Sender {
   #streams = true;
 
   /** @param what The items, as a message names them. */
-  constructor(readonly destination: Destination, readonly what: string) {}
+  constructor(destination: Destination, what: string) {
+    this.destination = destination;
+    this.what = what;
+  }
 
   /** Whether batches wait for this thread, and not for the backend. */
   get isCatchingUp(): boolean {

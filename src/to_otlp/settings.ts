@@ -12,7 +12,7 @@ import { quote } from "../platform/text.ts";
 /** Options for OTLP export. Each has an OTEL_* variable as its default. */
 export interface OtlpOptions extends ResourceOptions {
   /** Where spans go. With no path, /v1/traces is added. The default is http://localhost:4318. */
-  url?: string | URL;
+  url?: string | URL | undefined;
   /** Where counters go, or `false` for nowhere. The default is /v1/metrics beside /v1/traces. */
   metricsUrl?: string | URL | false;
   /** Headers for every request. Their values appear in no message. */

@@ -17,12 +17,15 @@ export interface Waiting {
  * that has ended, and in a file the begin of a span that lasted long comes late.
  */
 export class EarlyInstants {
+  readonly giveUp: (event: EventRecord) => void;
   /** The span that has been waited for longest comes first. */
   readonly #bySpan = new Map<number, Waiting>();
   #bytes = 0;
 
   /** @param giveUp Takes an instant whose span will not be waited for any longer. */
-  constructor(readonly giveUp: (event: EventRecord) => void) {}
+  constructor(giveUp: (event: EventRecord) => void) {
+    this.giveUp = giveUp;
+  }
 
   /** Those that wait for the span with this id. */
   find(high: number, low: number): Waiting | undefined {

@@ -20,6 +20,7 @@ interface Step {
  * order of time, so a span with flows waits until nothing earlier can come.
  */
 export class FlowLinks {
+  readonly emit: (span: SpanData) => void;
   readonly #steps = new BoundedMap<bigint, Step[]>(
     MAX_BYTES,
     ({ length }) => FLOW_BYTES + STEP_BYTES * length,
@@ -29,7 +30,9 @@ export class FlowLinks {
   #waitingBytes = 0;
   #isInUse = false;
 
-  constructor(readonly emit: (span: SpanData) => void) {}
+  constructor(emit: (span: SpanData) => void) {
+    this.emit = emit;
+  }
 
   /** Flows that it has forgotten, whose next step gets no link. */
   get evicted(): number {

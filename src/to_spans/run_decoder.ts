@@ -61,7 +61,7 @@ export function decodeAttributes(owner: AttributedFields): Pairs {
   const { attributes, entry: { view } } = owner, pairs: Pairs = new Array(attributes.length);
   known ??= new DecodeCache();
   for (let index = 0; index < attributes.length; index += 2) {
-    let pair = known.find(view, attributes[index], attributes[index + 1]);
+    let pair = known.find(view, attributes[index]!, attributes[index + 1]!);
     if (pair === undefined) {
       pair = [owner.readAttribute(index, value), decodeValue()];
       // The app may change an array that it is given.

@@ -14,7 +14,7 @@ import type { TraceProcess } from "../reader/tracks.ts";
 /** What every span says about where it comes from. */
 export interface ResourceOptions {
   /** The `service.name`. The default is OTEL_SERVICE_NAME. */
-  serviceName?: string;
+  serviceName?: string | undefined;
   /** Further attributes of the resource, on top of OTEL_RESOURCE_ATTRIBUTES. */
   resource?: Readonly<Record<string, string | number | boolean | readonly string[]>>;
 }

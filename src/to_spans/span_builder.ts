@@ -18,7 +18,10 @@ export class SpanBuilder {
     this.dropsInstants = limits.eventCountLimit !== undefined;
   }
 
-  addThread({ attributes }: SpanData, thread: { tid: number; name?: string } | undefined): void {
+  addThread(
+    { attributes }: SpanData,
+    thread: { tid: number; name?: string | undefined } | undefined,
+  ): void {
     if (thread) attributes.push("thread.id", thread.tid);
     if (thread?.name) attributes.push("thread.name", thread.name);
   }

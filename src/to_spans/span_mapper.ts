@@ -33,7 +33,7 @@ import { SpanInfo } from "./span_info.ts";
 
 export interface MapperOptions {
   /** For a stored trace. In a live session, each thread has asked its sampler. */
-  readonly sampling?: Sampling;
+  readonly sampling?: Sampling | undefined;
   /** For the spans of Subito's own API. Those of OpenTelemetry's have had theirs applied. */
   readonly limits: SpanLimits;
   /** For a viewer: gets each span that starts with an event. All spans then come out, sampled or not. */

@@ -85,7 +85,7 @@ export function writeAnnotations(
   to: number = length,
 ): void {
   for (let i = from, depth = 0; i < to; i++) {
-    const key = keys[i], value = values[i];
+    const key = keys[i], value = values[i]!;
     if (value === CLOSE) {
       depth--;
       out.end();
@@ -95,7 +95,7 @@ export function writeAnnotations(
       out.begin(DebugAnnotation.arrayValues);
     } else {
       out.begin(depth === 0 ? field : DebugAnnotation.dictEntries);
-      if (keyIds[i] > 0) out.int(DebugAnnotation.nameIid, keyIds[i]);
+      if (keyIds[i]! > 0) out.int(DebugAnnotation.nameIid, keyIds[i]!);
       else out.string(DebugAnnotation.name, truncate(key, MAX_NAME_CHARS));
     }
     if (value === OPEN) depth++;

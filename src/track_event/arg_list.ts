@@ -24,7 +24,13 @@ export const CLOSE: unique symbol = Symbol("close");
 
 /** A value that is shown as text, with a hint from which a reader gets it back. */
 export class Literal {
-  constructor(readonly text: string, readonly hint: number) {}
+  readonly text: string;
+  readonly hint: number;
+
+  constructor(text: string, hint: number) {
+    this.text = text;
+    this.hint = hint;
+  }
 }
 
 const NULL = new Literal("null", AnnotationHintLiteral.NULL);

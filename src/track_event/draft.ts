@@ -32,7 +32,7 @@ export interface EventOptions {
   /** Marks events as parts of one operation. Perfetto UI gives them one colour, and no arrows. */
   correlationId?: number | bigint | string;
   /** When it happened, in nanoseconds on the clock of `traceTime()`. The default is now. */
-  timestamp?: number | bigint;
+  timestamp?: number | bigint | undefined;
   /** The name is made at run time: it is not interned, and a config may filter it out. */
   dynamicName?: boolean;
   /** Writes further fields of the TrackEvent. It is called once for each session. */
@@ -153,6 +153,7 @@ export class Draft {
     } finally {
       writing.interned = outer;
     }
+    return undefined;
   }
 }
 
@@ -168,6 +169,7 @@ function trackOf(track: Track | TrackId, forCounter: boolean): TrackNode | undef
   if (typeof track !== "object") return makeTrack("custom", track, {});
   if (track instanceof TrackNode && (forCounter || track.kind !== "counter")) return track;
   warnOnce("track", 'the "track" option needs a track from track(), or an id; it is ignored');
+  return undefined;
 }
 
 function flowIdsOf(flows: readonly FlowId[] | undefined): (number | bigint)[] | undefined {

@@ -60,7 +60,11 @@ export class EventSequence extends Sequence {
   busy = false;
   readonly #encoder = new EventEncoder(this);
   readonly #tracks = new Set<number>();
-  readonly #owedEnds: { track: TrackNode | undefined; time: number; failed?: boolean }[] = [];
+  readonly #owedEnds: {
+    track: TrackNode | undefined;
+    time: number;
+    failed?: boolean | undefined;
+  }[] = [];
 
   constructor(instance: Instance, isRelayed = false) {
     super(instance, isRelayed);

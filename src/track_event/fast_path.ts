@@ -63,7 +63,7 @@ export function tryPlain(
   name: string,
   args: ArgList | undefined,
 ): boolean {
-  const { depth, count } = slices, { writer, bit } = sequence, outer = slices.open[depth];
+  const { depth, count } = slices, { writer, bit } = sequence, outer = slices.open[depth]!;
   if (category.internedIn !== sequence.generation || sequence.nextNumber !== count) return false;
   if (depth === MAX_SLICE_DEPTH || (depth > 0 && (outer.recorded & bit) === 0)) return false;
   if (sequence.exports) findForeignManager();
@@ -98,7 +98,7 @@ export function tryPlain(
   sequence.nextNumber = slices.count = count + 1;
   if (hasArrow) writeArrow(sequence, sequence.clock, parent!, ids, name);
   if (type === BEGIN) {
-    const slice = slices.open[depth + 1], owner = active ?? outer.owner;
+    const slice = slices.open[depth + 1]!, owner = active ?? outer.owner;
     const parentSlice = parent === undefined && depth > 0 ? outer : undefined;
     slice.number = count;
     slice.recorded = bit;
@@ -115,7 +115,7 @@ export function tryPlain(
 
 /** As `tryPlain`, for the end of a slice. */
 export function tryPlainEnd(sequence: EventSequence): boolean {
-  const { depth } = slices, { writer } = sequence, slice = slices.open[depth];
+  const { depth } = slices, { writer } = sequence, slice = slices.open[depth]!;
   if (slice.recorded !== sequence.bit || (slice.lost | slices.tooDeep) !== 0) return false;
   if (slice.span !== undefined || sequence.generation === 0) return false;
   if (writer.at + PLAIN_ROOM > writer.chunkEnd) return false;

@@ -37,7 +37,7 @@ function update(instance: Instance, uuid: number, change: (counts: number) => nu
     let index = -1, old = 0;
     for (let i = bucket; i < bucket + BUCKET_WORDS && old === 0; i++) {
       // A plain load: the app has already ordered a begin before its end on another thread.
-      const word = table[i];
+      const word = table[i]!;
       if (word === 0 ? index < 0 : (word & ~COUNTS) === fingerprint) [index, old] = [i, word];
     }
     if (index < 0) return -1;

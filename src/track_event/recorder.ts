@@ -63,7 +63,7 @@ export function record(
     if (onThread && type === BEGIN && slices.depth === MAX_SLICE_DEPTH) {
       slices.tooDeep++;
     } else if (onThread && type === BEGIN && missed !== 0) {
-      const slice = slices.open[++slices.depth];
+      const slice = slices.open[++slices.depth]!;
       slice.recorded = draft === undefined ? 0 : draft.arrived;
       slice.lost = missed;
       slice.number = draft === undefined ? 0 : draft.number;
@@ -133,7 +133,7 @@ function recordStart(draft: Draft, category: CategoryState): void {
   // Lazy arguments may have left slices open.
   if (opensSlice && slices.depth === MAX_SLICE_DEPTH) return void slices.tooDeep++;
   if (!opensSlice) return;
-  const outer = slices.open[slices.depth], slice = slices.open[++slices.depth];
+  const outer = slices.open[slices.depth]!, slice = slices.open[++slices.depth]!;
   slice.number = draft.number;
   slice.recorded = draft.arrived;
   slice.lost = slots & ~draft.arrived;
@@ -164,7 +164,7 @@ function parentSlotsFor(slots: number): number {
 }
 
 function recordEnd(draft: Draft, args: unknown, threw: boolean): void {
-  const slots = draft.pending, slice = slices.open[slices.depth];
+  const slots = draft.pending, slice = slices.open[slices.depth]!;
   if (draft.track === undefined) {
     if (slices.tooDeep > 0) {
       loseIn(slots);

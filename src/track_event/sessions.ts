@@ -100,6 +100,8 @@ export function firstSequenceIn(slots: number): EventSequence | undefined {
 
 /** Which sessions want a category. */
 export class CategoryState implements CategoryLabel {
+  readonly name: string;
+  readonly tagsOf: (member: string) => readonly string[];
   /** The epoch at which it was last found to be off. A trace point checks nothing else. */
   offAt = -1;
   /** The epoch for which the next three hold. */
@@ -116,7 +118,10 @@ export class CategoryState implements CategoryLabel {
   iid = 0;
 
   /** @param tagsOf Gives the tags of a category in the group that `name` may be. */
-  constructor(readonly name: string, readonly tagsOf: (member: string) => readonly string[]) {}
+  constructor(name: string, tagsOf: (member: string) => readonly string[]) {
+    this.name = name;
+    this.tagsOf = tagsOf;
+  }
 
   /** The slots of the sequences that record it now. */
   currentSlots(): number {

@@ -16,7 +16,12 @@ const MAX_ATTRIBUTES = 1024, MAX_EVENTS = 1024;
 export class Additions {
   name: string | undefined;
   readonly attributes: Map<string, unknown> = new Map();
-  readonly events: { name: string; attributes: unknown; time: number; givenTime?: bigint }[] = [];
+  readonly events: {
+    name: string;
+    attributes: unknown;
+    time: number;
+    givenTime?: bigint | undefined;
+  }[] = [];
   readonly links: Link[] = [];
   droppedAttributes = 0;
   droppedEvents = 0;
@@ -31,14 +36,16 @@ export class Additions {
  * expects it to work, so from then on it passes each call on to the span above.
  */
 export class SliceSpan extends RecordingSpan {
+  readonly parent: SpanRef | undefined;
   additions: Additions | undefined = undefined;
   /** Whether the slice has ended. */
   isOver = false;
   /** Whether the app has called `end`, after which a span takes nothing more. */
   #isEnded = false;
 
-  constructor(readonly parent: SpanRef | undefined, number: number) {
+  constructor(parent: SpanRef | undefined, number: number) {
     super();
+    this.parent = parent;
     this.initialize();
     this.descendFrom(parent, number);
     if (parent === undefined) this.traceFlags = SpanInfoFlag.SAMPLED;

@@ -49,9 +49,10 @@ export const slices: {
 
 /** The innermost open slice that any of these sessions has, unless a span was entered inside it. */
 export function innermostSlice(active: AnySpan | undefined, slots: number): OpenSlice | undefined {
-  for (let depth = slices.depth; depth > 0 && slices.open[depth].isUnder(active); depth--) {
-    if (slices.open[depth].recorded & slots) return slices.open[depth];
+  for (let depth = slices.depth; depth > 0 && slices.open[depth]!.isUnder(active); depth--) {
+    if (slices.open[depth]!.recorded & slots) return slices.open[depth];
   }
+  return undefined;
 }
 
 /**

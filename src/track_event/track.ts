@@ -16,7 +16,7 @@ export type TrackId = string | number | bigint;
 /** How a track is shown. Give at most one of the three names. */
 export interface TrackDescriptor {
   /** The track's name. For a string id, the default is the id. */
-  name?: string;
+  name?: string | undefined;
   /** A name that is known to hold no private data. */
   staticName?: string;
   /** A name that came from Android's atrace. */
@@ -65,17 +65,26 @@ export interface Track {
 export type TrackSettings = TrackOptions & CounterTrackOptions & { threadTime?: boolean };
 
 export class TrackNode implements Track {
+  readonly kind: Track["kind"];
+  readonly key: number;
+  readonly parent: TrackNode | undefined;
+  settings: TrackSettings;
   /** The generation of the sequence that last described it. */
   describedIn = -1;
   #uuid = 0;
 
   /** @param key Tells it from its siblings. */
   constructor(
-    readonly kind: Track["kind"],
-    readonly key: number,
-    readonly parent: TrackNode | undefined,
-    public settings: TrackSettings,
-  ) {}
+    kind: Track["kind"],
+    key: number,
+    parent: TrackNode | undefined,
+    settings: TrackSettings,
+  ) {
+    this.kind = kind;
+    this.key = key;
+    this.parent = parent;
+    this.settings = settings;
+  }
 
   /** Unlike `instanceof`, this is not fooled by a proxy or by an object with the prototype. */
   static is(value: unknown): value is TrackNode {
