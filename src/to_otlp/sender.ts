@@ -1,5 +1,11 @@
 import { builtin } from "../platform/builtin.ts";
-import { afterInBackground, elapsedMs, settlesWithin, type Timer } from "../platform/timers.ts";
+import {
+  afterInBackground,
+  elapsedMs,
+  settlesWithin,
+  soon,
+  type Timer,
+} from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
 import { recycle, streamIfLarge } from "./bodies.ts";
 import { type Outcome, post } from "./post.ts";
@@ -61,6 +67,8 @@ export class Sender {
 
   add(body: Uint8Array<ArrayBuffer>, count: number): void {
     this.#addedAt = elapsedMs();
+    // The rest of this task, such as laying out a file, is no time in which a backend could answer.
+    soon(() => this.#addedAt = elapsedMs());
     if (this.destination.gzip) {
       const zipped = new Uint8Array(builtin("node:zlib").gzipSync(body, { level: 1 }));
       recycle(body);
