@@ -1,4 +1,5 @@
 import { elapsedMs, everyInBackground, settlesWithin } from "../platform/timers.ts";
+import { heldLocks, requestLock, SharedLock } from "../platform/web_locks.ts";
 import {
   APP_HANDLES_SIGNALS,
   type ControlBlock,
@@ -30,22 +31,6 @@ const WATCHED_SAVE_MS = 350, WATCHED_REPEAT_MS = 25;
 /** A process that lives this long after the raise has a listener that Subito does not know of. */
 const SURVIVAL_MS = 1000;
 
-interface LockManager {
-  request(name: string, options: { mode: string }, hold: () => unknown): Promise<unknown>;
-  query(): Promise<{ held: { name: string }[] }>;
-}
-
-const lockManager = (): LockManager | undefined => (navigator as { locks?: LockManager }).locks;
-
-function requestLock(name: string, mode: string, hold: () => unknown): Promise<unknown> {
-  return Promise.try(() => lockManager()?.request(name, { mode }, hold)).catch(() => {});
-}
-
-async function isHeld(lock: string): Promise<boolean> {
-  const locks = await Promise.try(() => lockManager()?.query()).catch(() => {});
-  return locks?.held.some(({ name }) => name === lock) ?? false;
-}
-
 /** Saves the traces, and with "exit" also ends the sessions. */
 type Save = (method: "save" | "exit") => Promise<unknown>;
 
@@ -61,8 +46,8 @@ export class SignalGuard {
   readonly #save: Save;
   readonly #listeners = new Map<Deno.Signal, () => void>();
   #isWanted = false;
-  #announcement: Promise<unknown> | undefined;
-  #unlock: (() => void) | undefined;
+  readonly #unsaved = new SharedLock(UNSAVED_LOCK);
+  readonly #appListens = new SharedLock(APP_LISTENS_LOCK);
   #onSecondSignal: (() => void) | undefined;
   #onUnload: (() => void) | undefined;
 
@@ -77,11 +62,15 @@ export class SignalGuard {
     this.#isWanted = isWanted;
     if (this.dying) return;
     const appListens = this.#isSet(APP_HANDLES_SIGNALS), listens = isWanted && !appListens;
-    if (appListens) {
-      this.#announcement ??= requestLock(APP_LISTENS_LOCK, "shared", () => new Promise(() => {}));
-    }
+    this.#appListens.hold(appListens);
     this.#listen(listens);
-    this.#lock(listens);
+    this.#unsaved.hold(listens);
+  }
+
+  /** Resolves when the locks that are no longer needed are gone: all, if the process `isEnding`. */
+  unlock(isEnding: boolean): Promise<unknown> {
+    if (isEnding) { for (const lock of [this.#unsaved, this.#appListens]) lock.hold(false); }
+    return Promise.all([this.#unsaved.released, this.#appListens.released]);
   }
 
   /** The app's thread is ending. */
@@ -108,17 +97,6 @@ export class SignalGuard {
     }
   }
 
-  #lock(holds: boolean): void {
-    if (holds && !this.#unlock) {
-      const { promise, resolve } = Promise.withResolvers<void>();
-      this.#unlock = resolve;
-      requestLock(UNSAVED_LOCK, "shared", () => promise);
-    } else if (!holds) {
-      this.#unlock?.();
-      this.#unlock = undefined;
-    }
-  }
-
   #onSignal(signal: Deno.Signal): void {
     if (this.dying) {
       this.#listen(false);
@@ -141,10 +119,10 @@ export class SignalGuard {
     const firstReleaseSaved = this.#isSet(HAS_FIRST_RELEASE)
       ? new Promise<void>((resolve) => this.#onSecondSignal = resolve)
       : this.#listen(false);
-    if (await isHeld(APP_LISTENS_LOCK)) return await this.#leaveToApp();
+    if ((await heldLocks()).has(APP_LISTENS_LOCK)) return await this.#leaveToApp();
     const saved = this.#save("exit").then(() => {
-      this.#lock(false);
-      const others = [firstReleaseSaved, requestLock(UNSAVED_LOCK, "exclusive", () => {})];
+      this.#unsaved.hold(false);
+      const others = [firstReleaseSaved, requestLock(UNSAVED_LOCK, { mode: "exclusive" })];
       return within(OTHER_COPIES_MS, Promise.all(others));
     });
     await (this.#isWatched ? within(WATCHED_SAVE_MS, saved) : saved);

@@ -12,6 +12,7 @@ import { settlesWithin, signalWord } from "../platform/timers.ts";
 import { redirectWarnings } from "../platform/warn.ts";
 import { neverBlock } from "../platform/write_queue.ts";
 import { ControlBlock, type ControlHandle } from "../runtime/control_block.ts";
+import { leaveThreadUnwatched } from "../shared_memory/liveness.ts";
 import { Bell } from "./bell.ts";
 import type { Notice } from "./protocol.ts";
 import { Service } from "./service.ts";
@@ -52,6 +53,8 @@ const WARNINGS_TIMEOUT_MS = 200;
 export function serve(): void {
   const { parentPort, workerData } = builtin("node:worker_threads");
   const { handle, bell: bellBuffer, greeting, isWatched } = workerData as WorkerData;
+  // At its end, a process halts a Worker that holds a Web Lock, and may print that as an error.
+  leaveThreadUnwatched();
   const control = ControlBlock.attach(handle), bell = new Bell(bellBuffer);
   alignClock(control.wallOffset, handle.isBootTime);
   neverBlock();
@@ -103,6 +106,7 @@ export function serve(): void {
     }
     await awaitWarnings();
     await signals.dying;
+    await signals.unlock(method === "exit");
     if (blocks) return signalWord(bell.words, Bell.BLOCKING_REPLY);
     const trace = (reply.result as { bytes?: unknown } | undefined)?.bytes ?? reply.result;
     post(reply, trace instanceof Uint8Array ? [trace.buffer as ArrayBuffer] : undefined);

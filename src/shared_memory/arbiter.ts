@@ -48,8 +48,6 @@ const BUFFER_ID = integer(1, 2 ** 31 - 2);
 const NO_BUFFER = 0;
 const PAGES_PER_WAKING = 64;
 
-let threadId: number | undefined;
-
 /**
  * Hands out {@linkcode TraceWriter}s over one shared memory buffer, and commits their chunks to a
  * {@linkcode ProducerEndpoint}.
@@ -127,7 +125,7 @@ export class SharedMemoryArbiter {
       () =>
         handle?.memory instanceof SharedArrayBuffer && handle.ledger instanceof SharedArrayBuffer,
     ]);
-    return new SharedMemoryArbiter(handle, threadId ??= registerThread());
+    return new SharedMemoryArbiter(handle, registerThread());
   }
 
   /**

@@ -5,16 +5,9 @@
  * @module
  */
 
-interface LockManager {
-  request(name: string, options: { signal: AbortSignal }, hold: () => void): Promise<void>;
-  query(): Promise<{ held: { name: string }[] }>;
-}
+import { heldLocks, requestLock } from "../platform/web_locks.ts";
 
 const PREFIX = "subito-thread-";
-
-function lockManager(): LockManager | undefined {
-  return (navigator as { locks?: LockManager }).locks;
-}
 
 /**
  * A lock that a callback holds would keep its thread alive. This one has no callback running: Deno
@@ -26,25 +19,37 @@ async function holdForLife(name: string): Promise<void> {
       throw new Error("held");
     },
   });
-  await lockManager()?.request(name, { signal }, () => {}).catch(() => {});
+  await requestLock(name, { signal });
 }
 
-async function heldNames(): Promise<Set<string>> {
-  return new Set((await lockManager()?.query())?.held.map(({ name }) => name));
-}
+let threadId: number | undefined;
 
 /** Marks the calling thread as alive until it ends, and returns its id. */
 export function registerThread(): number {
-  const id = crypto.getRandomValues(new Uint32Array(1))[0]! >>> 1 || 1;
-  holdForLife(PREFIX + id);
-  return id;
+  if (threadId !== undefined) return threadId;
+  threadId = crypto.getRandomValues(new Uint32Array(1))[0]! >>> 1 || 1;
+  holdForLife(PREFIX + threadId);
+  return threadId;
 }
 
-let probe: Promise<string> | undefined;
+/** Gives the calling thread no lock, and the id 0, which is never taken to have ended. */
+export function leaveThreadUnwatched(): void {
+  threadId ??= 0;
+}
+
+let probe: Promise<boolean> | undefined;
+
+async function canHoldForLife(): Promise<boolean> {
+  const name = PREFIX + crypto.randomUUID();
+  await holdForLife(name);
+  const isHeld = (await heldLocks()).has(name);
+  await requestLock(name, { steal: true });
+  return isHeld;
+}
 
 /** Those of `threadIds` that have ended. None, in a runtime whose locks cannot be held that way. */
 export async function endedThreads(threadIds: ReadonlySet<number>): Promise<Set<number>> {
-  const name = PREFIX + crypto.randomUUID();
-  const ownLock = await (probe ??= holdForLife(name).then(() => name)), held = await heldNames();
-  return new Set(held.has(ownLock) ? [...threadIds].filter((id) => !held.has(PREFIX + id)) : []);
+  if (!await (probe ??= canHoldForLife())) return new Set();
+  const held = await heldLocks();
+  return new Set([...threadIds].filter((id) => !held.has(PREFIX + id)));
 }
