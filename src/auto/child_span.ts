@@ -4,7 +4,7 @@ import { injectInto, propagatedFields, variableFor } from "../from_otel/propagat
 import { readEnv } from "../platform/permissions.ts";
 import { startSpan } from "../span/run_span.ts";
 import type { Span } from "../span/span.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import { noteFailure, noteSystemError } from "./failure.ts";
 import { redactArguments } from "./redaction.ts";
 

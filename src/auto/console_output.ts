@@ -10,7 +10,7 @@ import { beforeCrash } from "../runtime/before_save.ts";
 import { startSpan } from "../span/run_span.ts";
 import type { Span } from "../span/span.ts";
 import { truncate } from "../track_event/arg_list.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import { recording } from "../track_event/sessions.ts";
 import { patch, quietly, type Undo, undoAll } from "./patch.ts";
 

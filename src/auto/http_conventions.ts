@@ -11,7 +11,7 @@ import type { SpanRef } from "../context/span_ref.ts";
 import type { Incoming } from "../from_otel/propagation.ts";
 import { startSpan } from "../span/run_span.ts";
 import type { Span } from "../span/span.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import type { CategoryState } from "../track_event/sessions.ts";
 import { describeError, noteError, noteFailure } from "./failure.ts";
 import { forwardingOf } from "./http_forwarding.ts";

@@ -1,7 +1,7 @@
 import { now } from "../clock/clock.ts";
 import type { TracePoints } from "../category/category.ts";
 import { LAST_TRACE_TIME } from "../context/span_time.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import { startSpan } from "../span/run_span.ts";
 import { patch, quietly, type Undo, undoAll } from "./patch.ts";
 

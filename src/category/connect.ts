@@ -6,7 +6,8 @@
 
 import { findForeignManager, runInSpan } from "../context/context.ts";
 import { runSpan } from "../span/run_span.ts";
-import { activeSlice, record } from "../track_event/recorder.ts";
+import { activeSlice } from "../track_event/parents.ts";
+import { record } from "../track_event/recorder.ts";
 import { recording } from "../track_event/sessions.ts";
 import { setWritePath } from "./category.ts";
 

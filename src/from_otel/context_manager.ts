@@ -5,7 +5,7 @@ import {
   runInContext,
   withSpan,
 } from "../context/context.ts";
-import { activeSlice } from "../track_event/recorder.ts";
+import { activeSlice } from "../track_event/parents.ts";
 import { bindEmitter, bindFunction } from "./bind.ts";
 
 /** OpenTelemetry's `ContextManager` over Subito's async-local storage. */

@@ -14,7 +14,7 @@ import { traceTimeOf, unixNanosOf } from "../context/span_time.ts";
 import type { Processing } from "../span/run_span.ts";
 import type { SpanSource } from "../span/source.ts";
 import { Span, type StartExtras } from "../span/span.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import type { SpanOptions, Tracer } from "./shapes.ts";
 
 const NO_OPTIONS: SpanOptions = {};

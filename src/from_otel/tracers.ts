@@ -14,7 +14,7 @@ import { BoundedMap } from "../platform/bounded_map.ts";
 import { messageOf } from "../platform/text.ts";
 import type { Processing } from "../span/run_span.ts";
 import { SpanSource } from "../span/source.ts";
-import { MAX_NAME_CHARS } from "../track_event/arg_list.ts";
+import { MAX_NAME_CHARS } from "../track_event/event_types.ts";
 import { joiningTracer, SERVER_MIDDLEWARE } from "./joining_tracer.ts";
 import type { Tracer, TracerProvider } from "./shapes.ts";
 import { SubitoTracer } from "./tracer.ts";

@@ -16,7 +16,8 @@ export function encodeOptions(options: Draft, runtime: Runtime): Uint8Array | un
   const out = new HeapWriter(), fields = new HeapWriter();
   if (options.track) writeTrack(out, options.track, runtime);
   fields.raw(options.encoded.contents());
-  const interned = new InternedState(), typed = options.fields && options.renderFields(interned);
+  const interned = new InternedState(),
+    typed = options.rare?.fields && options.renderFields(interned);
   if (typed) {
     fields.raw(typed);
     if (interned.size > 0) out.bytes(SpanOptions.internedData, interned.newEntries.contents());

@@ -153,7 +153,7 @@ function endOfValue({ values }: ArgList, from: number): number {
 /** One value of a list, as the fields of an AnyValue. */
 function encodeAnnotation(args: ArgList, from: number, to: number): Uint8Array {
   const out = new HeapWriter();
-  writeAnnotations(out, ValueExtras.annotation, args, [], from, to);
+  writeAnnotations(out, ValueExtras.annotation, args, undefined, from, to);
   return out.contents();
 }
 

@@ -4,7 +4,7 @@ import type { SpanRef } from "../context/span_ref.ts";
 import { fromCarrier, toCarrier, type TraceCarrier } from "../context/w3c.ts";
 import { syncInstances } from "../data_source/instances.ts";
 import { DepartureAt, RecordKind } from "../format/span_records.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import { firstSequenceIn } from "../track_event/sessions.ts";
 import { allOpenSlices } from "../track_event/slice_stack.ts";
 import { THREAD_TRACK } from "../track_event/track.ts";

@@ -8,7 +8,7 @@
 import { Item } from "../format/span_records.ts";
 import { putUtf8 } from "../protozero/wire.ts";
 import type { TraceWriter } from "../shared_memory/trace_writer.ts";
-import { MAX_NAME_CHARS, truncate } from "../track_event/arg_list.ts";
+import { shortName } from "../track_event/arg_list.ts";
 import { MAX_INTERNED_CHARS } from "../track_event/labels.ts";
 import type { FactValue } from "./fact.ts";
 
@@ -78,7 +78,7 @@ export class ItemWriter {
 
   name(out: TraceWriter, name: string, isDynamic: boolean): void {
     if (isDynamic || name.length > MAX_INTERNED_CHARS) {
-      return writeSized(out, Item.NAME_TEXT, 0, truncate(name, MAX_NAME_CHARS));
+      return writeSized(out, Item.NAME_TEXT, 0, shortName(name));
     }
     writeWord(out, Item.NAME, (this.find(name) ?? this.#define(out, name)).id);
   }
@@ -114,7 +114,7 @@ export class ItemWriter {
   #define(out: TraceWriter, value: string): Text {
     const text = new Text(this.#nextId(value), ownCopyOf(value));
     this.#texts.set(text.text, text);
-    writeSized(out, Item.DEFINE, 0, truncate(value, MAX_NAME_CHARS));
+    writeSized(out, Item.DEFINE, 0, shortName(value));
     return text;
   }
 

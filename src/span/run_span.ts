@@ -4,7 +4,7 @@ import type { SpanRef } from "../context/span_ref.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { messageOf } from "../platform/text.ts";
 import type { EventOptions } from "../track_event/draft.ts";
-import { currentParent } from "../track_event/recorder.ts";
+import { currentParent } from "../track_event/parents.ts";
 import { type CategoryState, recording } from "../track_event/sessions.ts";
 import { follow, isFollower } from "./follow_promise.ts";
 import { ownSourceOf, type SpanSource } from "./source.ts";

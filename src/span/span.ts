@@ -146,7 +146,7 @@ export class Span extends RecordingSpan {
     pending: number,
   ): void {
     const isFirst = (this.slots | this.#lost) === 0;
-    if (!isFirst && typeof args !== "function" && options?.fields === undefined) return;
+    if (!isFirst && typeof args !== "function" && options?.rare?.fields === undefined) return;
     fact.length = given;
     if (args !== undefined) fact.addArguments(args);
     const runtime = firstSequenceIn(pending)?.instance.runtime;
@@ -337,9 +337,9 @@ export class Span extends RecordingSpan {
 function applyExtras(fact: Fact, { options, time, givenTime }: StartExtras): Draft | undefined {
   const draft = options === undefined || options === null ? undefined : new Draft();
   draft?.applyOptions(options!, false);
-  fact.dynamicName = draft?.dynamicName ?? false;
+  fact.dynamicName = draft?.rare?.dynamicName ?? false;
   fact.givenTime = givenTime;
-  time = draft?.givenTime ?? time;
+  time = draft?.rare?.givenTime ?? time;
   fact.explicitTime = time !== undefined;
   if (time !== undefined) fact.time = time;
   return draft;

@@ -12,8 +12,6 @@ import { onRejection } from "../platform/promises.ts";
 import { messageOf } from "../platform/text.ts";
 import { MAX_NAME_CHARS } from "./event_types.ts";
 
-export { MAX_NAME_CHARS };
-
 const MAX_ARG_DEPTH = 32;
 /** These two hold for all arguments of an event together. */
 export const MAX_ARG_VALUES = 100_000;
@@ -24,10 +22,9 @@ const MAX_ARG_CHARS = 32 << 20;
  */
 const KEPT_SIZE = 1024;
 /** A list is flat if it has only numbers, booleans and strings, which take at most so many bytes. */
-export const MAX_FLAT_BYTES = 1024;
+const MAX_FLAT_BYTES = 1024;
 /** The most that a flat value takes besides its text. */
 const VALUE_BYTES = 20;
-const NOT_FLAT = MAX_FLAT_BYTES + 1;
 
 /** In the list: the start of a dictionary or an array, and the end of either. */
 export const OPEN: unique symbol = Symbol("open");
@@ -59,6 +56,11 @@ export function truncate(text: string, limit: number): string {
   return `${text.slice(0, limit)}…[truncated ${text.length - limit} characters]`;
 }
 
+/** Cuts the name of an event, an argument or a track. */
+export function shortName(name: string): string {
+  return truncate(name, MAX_NAME_CHARS);
+}
+
 export class ArgList {
   /** The key of each value; `undefined` in an array. */
   keys: (string | undefined)[] = [];
@@ -79,9 +81,10 @@ export class ArgList {
     this.#isNested = false;
   }
 
-  /** The most that its values take when encoded, if that is no more than MAX_FLAT_BYTES. */
+  /** The most that its values take when encoded, if it is flat and has any; or else 0. */
   get flatBytes(): number {
-    return this.#isNested === true ? NOT_FLAT : VALUE_BYTES * this.length + 3 * this.#chars;
+    const bytes = VALUE_BYTES * this.length + 3 * this.#chars;
+    return this.#isNested === true || bytes > MAX_FLAT_BYTES ? 0 : bytes;
   }
 
   /** Adds the arguments of a trace point: an object, or a function that returns one. */
@@ -249,5 +252,5 @@ function isSpecial(object: object): boolean {
 }
 
 function thrownMark(error: unknown): string {
-  return `[threw ${truncate(messageOf(error), MAX_NAME_CHARS)}]`;
+  return `[threw ${shortName(messageOf(error))}]`;
 }

@@ -59,25 +59,25 @@ export function addFlow(out: HeapWriter, tag: number, high: number, low: number)
   out.at = at + 10;
 }
 
-/** Asks for an arrow from `parent` to an event at `time`. A lost arrow is no lost event. */
+/** Asks for an arrow from `parent` to the event just written. A lost arrow is no lost event. */
 export function writeArrow(
   sequence: EventSequence,
-  time: number,
+  givenTime: number | undefined,
   parent: SpanRef,
   number: number,
   name: string,
 ): void {
   parent.arrows++;
-  const { records } = sequence, out = records.openRecord(RecordKind.ARROW);
+  const { records, clock, timeUnit } = sequence, out = records.openRecord(RecordKind.ARROW);
   if (out === undefined) return;
-  const { at, view } = out;
-  view.setFloat64(at + ArrowAt.time, time, true);
+  const { at, view } = out,
+    time = givenTime === undefined ? clock : Math.floor(givenTime / timeUnit);
+  view.setFloat64(at + ArrowAt.time, time * timeUnit, true);
   parent.putSpanId(view, at + ArrowAt.fromId);
   event.countSpanId(idKey, number);
   event.putSpanId(view, at + ArrowAt.toId);
   view.setUint8(at + ArrowAt.isRemote, parent.isRemote ? 1 : 0);
-  const short = name.length > ARROW_NAME_CHARS ? name.slice(0, ARROW_NAME_CHARS) : name;
-  out.at = putUtf8(out.buffer, at + ArrowAt.name, short);
+  out.at = putUtf8(out.buffer, at + ArrowAt.name, name.slice(0, ARROW_NAME_CHARS));
   records.closeRecord();
 }
 

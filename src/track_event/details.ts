@@ -5,35 +5,29 @@
  * @module
  */
 
-import { PacketHint } from "../generated/subito.ts";
-import { TrackEvent } from "../generated/trace.ts";
-import { COPY_SLACK } from "../platform/bytes.ts";
+import { MAX_STATE_BYTES } from "../data_source/interned.ts";
+import { PacketHint, SpanInfo } from "../generated/subito.ts";
+import { InternedData, TrackEvent } from "../generated/trace.ts";
 import type { HeapWriter } from "../protozero/heap_writer.ts";
 import { isInt64 } from "../protozero/wire.ts";
-import { putFlatArgs, writeAnnotations } from "./annotations.ts";
-import { ArgList, MAX_FLAT_BYTES, MAX_NAME_CHARS, truncate } from "./arg_list.ts";
+import { writeAnnotations } from "./annotations.ts";
+import { ArgList, shortName } from "./arg_list.ts";
 import { addArrowEnds, adoptionFlags, countArrowEnds, writeArrow } from "./arrows.ts";
-import type { Draft } from "./draft.ts";
+import type { Draft, RareDetails } from "./draft.ts";
 import type { EventSequence } from "./event_sequence.ts";
 import { BEGIN, END } from "./event_types.ts";
-import { type Named, NO_NAME } from "./labels.ts";
+import { MAX_INTERNED_CHARS } from "./labels.ts";
 import { BeginFate } from "./open_slices.ts";
-import { MAX_PARENT_BYTES, putParent, spanInfoSchema } from "./span_info.ts";
+import { spanInfoSchema, writeParent } from "./span_info.ts";
 
 const { LOST, RECORDED } = BeginFate;
 
 export const FILTERED_NAME = "FILTERED";
 
 /** As `sequence.write`, for any event. */
-export function writeWithCare(
-  sequence: EventSequence,
-  type: number,
-  category: Named,
-  name: string,
-  draft: Draft,
-): boolean {
+export function writeWithCare(sequence: EventSequence, draft: Draft): boolean {
   // Any thread may end a slice on a custom track, so those are paired through shared memory.
-  const { track } = draft, { openSlices } = sequence;
+  const { type, track } = draft, { openSlices } = sequence;
   if (track !== undefined && (type === BEGIN || type === END)) {
     if (sequence.generation === 0) sequence.pairMissed(draft.time);
     const fate = openSlices.pair(track, type === BEGIN);
@@ -41,108 +35,84 @@ export function writeWithCare(
     if (fate !== RECORDED) return false;
     draft.pairedIn = sequence.bit;
   }
-  const arrived = draft.isRare === true || sequence.samplesThreadTime === true
-    ? writeRare(sequence, type, category, name, draft)
-    : sequence.write(type, category, name, draft);
+  const isRare = draft.rare !== undefined || sequence.samplesThreadTime === true;
+  const arrived = isRare ? writeRare(sequence, draft, draft.markRare()) : sequence.write(draft);
   if (arrived === false && track !== undefined && type === BEGIN) openSlices.loseLatest(track);
   return arrived;
 }
 
-function writeRare(
-  sequence: EventSequence,
-  type: number,
-  category: Named,
-  name: string,
-  draft: Draft,
-): boolean {
-  draft.markRare();
-  if (draft.dynamicName && name !== NO_NAME) draft.spell(name);
-  const { encoded, track, rareValue } = draft, shared = encoded.at;
-  if (!addRareDetails(sequence, type, draft)) {
+function writeRare(sequence: EventSequence, draft: Draft, rare: RareDetails): boolean {
+  const { encoded, track } = draft, shared = encoded.at, { parent, givenTime, spelledName } = rare;
+  if (!addCallbacks(sequence, draft, rare)) {
     // The step is lost, but the counter's next value must include it.
-    if (track?.isIncremental) sequence.totals.skip(track.uuid, Number(rareValue));
-    return sequence.miss(type, draft);
+    if (track?.isIncremental) sequence.totals.skip(track.uuid, Number(rare.value));
+    return sequence.miss(draft);
   }
-  encoded.room(COPY_SLACK);
-  draft.room = encoded.at;
-  draft.hasFlatArgs = false;
-  const internedName = draft.spelledName === undefined ? name : NO_NAME;
-  const arrived = sequence.write(type, category, internedName, draft);
+  const isFiltered = rare.dynamicName && sequence.config.filterDynamicEventNames;
+  const name = isFiltered ? FILTERED_NAME : shortName(spelledName ?? draft.name);
+  if (spelledName !== undefined) encoded.string(TrackEvent.name, name);
+  if (rare.value !== undefined) addCounterValue(sequence, draft, rare.value);
+  if (sequence.samplesThreadTime && track === undefined && givenTime === undefined) {
+    encoded.int(TrackEvent.extraCounterValues, sequence.threadTimeAt(draft.time));
+  }
+  const arrows = parent === undefined ? 0 : countArrowEnds(parent, sequence.bit);
+  if (arrows > 0) addArrowEnds(encoded, arrows, draft.number, parent!);
+  addSpanInfo(sequence, draft, rare, arrows);
+  const arrived = sequence.write(draft);
   encoded.at = shared;
-  if (arrived && draft.parent !== undefined) askForArrow(sequence, name, draft);
+  if (arrived && arrows > 0) writeArrow(sequence, givenTime, parent!, draft.number, name);
   return arrived;
 }
 
-/** Returns false, and adds nothing, if the event has no chance to arrive. */
-function addRareDetails(sequence: EventSequence, type: number, draft: Draft): boolean {
+/**
+ * Runs the app's callbacks, and adds what they give and the arguments that are not flat. Returns
+ * false, and adds nothing, if the event has no chance to arrive.
+ */
+function addCallbacks(sequence: EventSequence, draft: Draft, rare: RareDetails): boolean {
   // The packet that is open may be writing out the interned state, which must not change under it.
   if (sequence.busy) return false;
-  const ownArgs = draft.lazyArgs && sequence.keepsArgs ? new ArgList() : undefined;
-  ownArgs?.addAll(draft.lazyArgs);
-  if (sequence.generation === 0 && !sequence.startOver(type, draft)) return false;
-  const { encoded, track, parent, rareValue } = draft, { generation, bit } = sequence;
-  const fields = draft.fields && draft.renderFields(sequence.interned);
+  const ownArgs = rare.lazyArgs && sequence.keepsArgs ? new ArgList() : undefined;
+  ownArgs?.addAll(rare.lazyArgs);
+  if (sequence.generation === 0 && !sequence.startOver(draft)) return false;
+  const { generation } = sequence, fields = rare.fields && draft.renderFields(sequence.interned);
   // A callback that threw may have left half an entry in the state.
-  if (draft.fields && fields === undefined) sequence.generation = 0;
-  if (sequence.generation === 0 && !sequence.startOver(type, draft)) return false;
-
-  if (sequence.keepsArgs) addArgs(sequence, encoded, draft.args);
-  if (ownArgs !== undefined) addArgs(sequence, encoded, ownArgs);
-  if (fields !== undefined && sequence.generation === generation) encoded.raw(fields);
-  if (draft.spelledName !== undefined) encoded.string(TrackEvent.name, shownName(sequence, draft));
-  if (rareValue !== undefined) {
-    const value = track!.isIncremental
-      ? sequence.totals.add(track!.uuid, Number(rareValue), sequence.generation)
-      : rareValue;
-    addCounterValue(encoded, value);
-  }
-  if (sequence.samplesThreadTime && track === undefined && draft.givenTime === undefined) {
-    encoded.int(TrackEvent.extraCounterValues, sequence.threadTimeAt(draft.time));
-  }
-  if (draft.failed) sequence.interned.requireSchema(spanInfoSchema());
-  const arrows = parent === undefined ? 0 : countArrowEnds(parent, bit);
-  if (arrows > 0) addArrowEnds(encoded, arrows, draft.number, parent!);
-
-  const { trace, info } = draft, eventEnd = encoded.at;
-  if (trace !== undefined || info !== undefined) {
-    encoded.begin(PacketHint.spanInfo);
-    if (trace !== undefined) {
-      const flags = trace.traceFlags | (parent ? adoptionFlags(type, parent, bit) : 0);
-      encoded.at = putParent(encoded, encoded.room(MAX_PARENT_BYTES), trace, parent, flags, arrows);
-    }
-    if (info !== undefined) encoded.raw(info.contents());
-    encoded.end();
-  }
-  draft.packetBytes = encoded.at - eventEnd;
+  if (rare.fields && fields === undefined) sequence.generation = 0;
+  if (sequence.generation === 0 && !sequence.startOver(draft)) return false;
+  if (sequence.keepsArgs && draft.flatBytes === 0) addArgs(sequence, draft.encoded, draft.args);
+  if (ownArgs !== undefined) addArgs(sequence, draft.encoded, ownArgs);
+  if (fields !== undefined && sequence.generation === generation) draft.encoded.raw(fields);
   return true;
 }
 
-function addArgs(sequence: EventSequence, out: HeapWriter, args: ArgList): void {
-  if (args.flatBytes <= MAX_FLAT_BYTES) {
-    const at = out.room(args.flatBytes);
-    out.at = putFlatArgs(out.buffer, at, args, sequence.keys);
-    return;
-  }
-  const keyIds = args.keys.slice(0, args.length)
-    .map((key) => key === undefined ? 0 : sequence.keyId(key));
-  writeAnnotations(out, TrackEvent.debugAnnotations, args, keyIds);
+function addArgs({ interned }: EventSequence, out: HeapWriter, args: ArgList): void {
+  writeAnnotations(out, TrackEvent.debugAnnotations, args, (key) => {
+    const fits = key.length <= MAX_INTERNED_CHARS && interned.size < MAX_STATE_BYTES;
+    return fits ? interned.internName(InternedData.debugAnnotationNames, key) : 0;
+  });
 }
 
-function addCounterValue(out: HeapWriter, value: number | bigint): void {
+function addCounterValue(sequence: EventSequence, draft: Draft, value: number | bigint): void {
+  const { encoded } = draft, { isIncremental, uuid } = draft.track!;
+  if (isIncremental) value = sequence.totals.add(uuid, Number(value), sequence.generation);
   const isWhole = typeof value === "number" ? isInt64(value) : BigInt.asIntN(64, value) === value;
-  if (isWhole) out.int(TrackEvent.counterValue, value);
-  else out.double(TrackEvent.doubleCounterValue, Number(value));
+  if (isWhole) encoded.int(TrackEvent.counterValue, value);
+  else encoded.double(TrackEvent.doubleCounterValue, Number(value));
 }
 
-function shownName({ config }: EventSequence, { spelledName, dynamicName }: Draft): string {
-  const isFiltered = dynamicName && config.filterDynamicEventNames;
-  return isFiltered ? FILTERED_NAME : truncate(spelledName!, MAX_NAME_CHARS);
-}
-
-function askForArrow(sequence: EventSequence, name: string, draft: Draft): void {
-  const { parent, givenTime, number } = draft, { timeUnit, clock } = sequence;
-  if (countArrowEnds(parent!, sequence.bit) === 0) return;
-  const time = timeUnit * (givenTime === undefined ? clock : Math.floor(givenTime / timeUnit));
-  if (draft.spelledName !== undefined) name = shownName(sequence, draft);
-  writeArrow(sequence, time, parent!, number, name);
+/** The SpanInfo is a field of the packet, so it must follow all the fields of the TrackEvent. */
+function addSpanInfo(
+  sequence: EventSequence,
+  draft: Draft,
+  rare: RareDetails,
+  arrows: number,
+): void {
+  const { type, encoded } = draft, { trace, parent, info } = rare, eventEnd = encoded.at;
+  if (rare.failed) sequence.interned.requireSchema(spanInfoSchema());
+  if (trace === undefined && info === undefined) return;
+  const flags = parent ? adoptionFlags(type, parent, sequence.bit) : 0;
+  encoded.begin(PacketHint.spanInfo);
+  if (trace !== undefined) writeParent(encoded, trace, flags, parent);
+  if (trace !== undefined) encoded.int(SpanInfo.arrows, arrows);
+  if (info !== undefined) encoded.raw(info.contents());
+  draft.packetBytes = encoded.end().at - eventEnd;
 }

@@ -12,9 +12,9 @@ import { HeapWriter } from "../protozero/heap_writer.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
 import { wordOf } from "../protozero/wire.ts";
 import * as arrows from "./arrows.ts";
-import { ArgList, MAX_ARG_VALUES, MAX_FLAT_BYTES, MAX_NAME_CHARS, truncate } from "./arg_list.ts";
+import { ArgList, MAX_ARG_VALUES, shortName } from "./arg_list.ts";
 import type { CategoryState } from "./category_state.ts";
-import { MAX_INTERNED_CHARS } from "./labels.ts";
+import { MAX_INTERNED_CHARS, NO_NAME } from "./labels.ts";
 import type { SliceSpan } from "./slice_span.ts";
 import { showFailure } from "./span_info.ts";
 import * as tracks from "./track.ts";
@@ -42,7 +42,7 @@ export interface EventOptions {
 }
 
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
-const MAX_NAME = MAX_INTERNED_CHARS, MAX_FLAT = MAX_FLAT_BYTES;
+const MAX_NAME = MAX_INTERNED_CHARS;
 const { makeTrack, plainTrack, THREAD_TRACK, TrackNode } = tracks;
 const { addFlow, FLOW_END_TAG, FLOW_TAG } = arrows;
 
@@ -50,15 +50,37 @@ type TrackNode = tracks.TrackNode;
 
 /** A buffer that an event has made larger than this is not used again. */
 const KEPT_BYTES = 1 << 16;
-/**
- * Ready-made fields up to this size are written like any other. More make the event a rare one,
- * which may be split among chunks.
- */
-const FEW_BYTES = 128;
+
+/** What few events have. The encoder does not write it: ./details.ts does, for each session. */
+export class RareDetails {
+  /** The time that the app has given the event. */
+  givenTime: number | undefined;
+  dynamicName = false;
+  /** A name that is written out, in place of an interned id. */
+  spelledName: string | undefined;
+  /** The value of a counter that is incremental, or that a number cannot hold. */
+  value: number | bigint | undefined;
+  /** Whether this end follows a throw, or has the status error. */
+  failed = false;
+  /** The callbacks that are yet to be run, for each session. */
+  lazyArgs: unknown;
+  fields: EventOptions["fields"];
+  /** Ready-made fields of its SpanInfo. */
+  info: HeapWriter | undefined;
+  /** If a reader could not tell its trace and its parent: a span of that trace, and the parent. */
+  trace: SpanRef | undefined;
+  parent: SpanRef | undefined;
+  /** The event as a span, if the sampler has needed that. */
+  span: SliceSpan | undefined;
+}
 
 /** An event, read from what the app gave and not yet encoded. It is used again for the next. */
 export class Draft {
   isInUse = false;
+  type = 0;
+  /** These two are of no use to an end, which leaves them as they were. */
+  category: CategoryState | null = null;
+  name = NO_NAME;
   /**
    * `time` and `value` start as fractions. V8 then lays them out as doubles from the first, and
    * updates them in place with no allocation.
@@ -78,117 +100,73 @@ export class Draft {
   /** Of a counter, unless it is rare. */
   value = 0.5;
   readonly args: ArgList = new ArgList();
-  /** Whether the encoder is to write `args`. Those of a rare event are among its ready-made bytes. */
-  hasFlatArgs = false;
+  /** The most that `args` take in the encoder, or 0 if they are not for it to write. */
+  flatBytes = 0;
   /**
    * Fields that are already encoded. All but the last `packetBytes` belong in its TrackEvent, and
    * those in its packet. What differs between sessions is added for each, and taken off again.
    */
   encoded: HeapWriter = new HeapWriter();
   packetBytes = 0;
-  /** The most that its flat arguments and its ready-made bytes take. */
-  room = 0;
-
-  /** Must be set, by `markRare`, with any of the members below. Only details.ts reads those. */
-  isRare = false;
-  /** The time that the app has given it. */
-  givenTime: number | undefined = undefined;
-  dynamicName = false;
-  /** A name that is written out, in place of an interned id. */
-  spelledName: string | undefined = undefined;
-  /** The value of a counter that is incremental, or that a number cannot hold. */
-  rareValue: number | bigint | undefined = undefined;
-  /** Whether this end follows a throw, or has the status error. */
-  failed = false;
-  /** The callbacks that are yet to be run, for each session. */
-  lazyArgs: unknown = undefined;
-  fields: EventOptions["fields"] = undefined;
-  /** Ready-made fields of its SpanInfo. */
-  info: HeapWriter | undefined = undefined;
-  /** If a reader could not tell its trace and its parent: a span of that trace, and the parent. */
-  trace: SpanRef | undefined = undefined;
-  parent: SpanRef | undefined = undefined;
-  /** The event as a span, if the sampler has needed that. */
-  span: SliceSpan | undefined = undefined;
+  rare: RareDetails | undefined = undefined;
 
   /** Ends the event, and lets go of what the app gave for it. */
   release(): void {
-    if (this.hasDetails === true) this.#clearDetails();
     this.isInUse = false;
-  }
-
-  #clearDetails(): void {
-    if (this.isRare === true) this.#clearRare();
-    this.hasDetails = this.hasFlatArgs = false;
-    this.track = undefined;
-    this.encoded.at = this.room = 0;
-    if (this.args.length !== 0) this.args.clear();
-  }
-
-  #clearRare(): void {
+    if (this.hasDetails === false) return;
     if (this.encoded.limit > KEPT_BYTES) this.encoded = new HeapWriter();
-    this.isRare = this.dynamicName = this.failed = false;
-    this.givenTime = this.spelledName = this.rareValue = undefined;
-    this.lazyArgs = this.fields = this.info = undefined;
-    this.trace = this.parent = this.span = undefined;
-    this.packetBytes = 0;
+    if (this.args.length !== 0) this.args.clear();
+    this.track = this.rare = undefined;
+    this.encoded.at =
+      this.flatBytes =
+      this.packetBytes =
+      this.pairedIn =
+        0;
+    this.hasDetails = false;
   }
 
-  markRare(): void {
-    this.hasDetails = this.isRare = true;
+  markRare(): RareDetails {
+    this.hasDetails = true;
+    return this.rare ??= new RareDetails();
   }
 
   /** Runs the app's getters, or its function. Several sessions each get a call of that function. */
   readArgs(args: unknown, category: CategoryState): void {
     this.hasDetails = true;
-    if (typeof args === "function" && category.soloRecords === undefined) this.lazyArgs = args;
+    const isForEach = typeof args === "function" && category.soloRecords === undefined;
+    if (isForEach) this.markRare().lazyArgs = args;
     else this.args.addAll(args);
-    const { flatBytes } = this.args;
-    this.room += flatBytes;
-    if (flatBytes <= MAX_FLAT && this.lazyArgs === undefined) this.hasFlatArgs = true;
-    else this.isRare = true;
+    this.flatBytes = this.args.flatBytes;
+    if (this.flatBytes === 0 && this.args.length !== 0) this.markRare();
   }
 
-  /** Returns the name as text. One that is empty or long is written out, in place of an id. */
-  readName(given: unknown): string {
-    if (typeof given === "string" && given.length !== 0 && given.length <= MAX_NAME) return given;
-    const name = String(given);
-    if (name.length === 0 || name.length > MAX_NAME) this.spell(name);
-    return name;
+  /** A name that is empty, long or dynamic is written out, in place of an id. */
+  readName(given: unknown): void {
+    const name = typeof given === "string" ? given : String(given);
+    const isInterned = name.length !== 0 && name.length <= MAX_NAME && !this.rare?.dynamicName;
+    this.name = isInterned ? name : NO_NAME;
+    if (!isInterned) this.markRare().spelledName = name;
   }
 
   /** Makes it the value of a counter, which is given by its track or by a name. */
   count(counter: unknown, given: unknown): void {
-    this.hasDetails = true;
     const track = counterTrackOf(counter, this.track);
+    this.hasDetails = true;
+    this.name = NO_NAME;
     this.track = track;
-    if (typeof given === "number" && track.isIncremental === false) {
-      this.value = given;
-    } else {
-      this.rareValue = typeof given === "bigint" ? given : Number(given);
-      this.isRare = true;
-    }
-  }
-
-  setTime(time: number): void {
-    this.markRare();
-    this.givenTime = time;
+    if (typeof given === "number" && track.isIncremental === false) this.value = given;
+    else this.markRare().value = typeof given === "bigint" ? given : Number(given);
   }
 
   /** Where further fields of its SpanInfo go. */
   addToInfo(): HeapWriter {
-    this.markRare();
-    return this.info ??= new HeapWriter();
-  }
-
-  spell(name: string): void {
-    this.markRare();
-    this.spelledName = name;
+    return this.markRare().info ??= new HeapWriter();
   }
 
   /** Gives an end the status error. */
   fail(): void {
-    this.failed = true;
+    if (this.rare?.failed) return;
+    this.markRare().failed = true;
     showFailure(this.encoded);
     this.addToInfo().int(SpanInfo.statusCode, StatusCode.ERROR);
   }
@@ -199,22 +177,15 @@ export class Draft {
     const { track, flows, terminatingFlows, correlationId, timestamp, dynamicName, fields } =
       options;
     this.hasDetails = true;
-    if (track !== undefined) {
-      this.track = trackOf(track, isCounter);
-      this.pairedIn = 0;
-    }
+    if (track !== undefined) this.track = trackOf(track, isCounter);
     if (flows !== undefined) this.#addFlows(FLOW_TAG, flows);
     if (terminatingFlows !== undefined) this.#addFlows(FLOW_END_TAG, terminatingFlows);
     if (correlationId !== undefined) this.#correlate(correlationId);
-    this.room = this.encoded.at;
-    if (this.room > FEW_BYTES) this.isRare = true;
     if (timestamp !== undefined && Number(timestamp) < 2 ** 63) {
-      this.setTime(Math.max(0, Math.round(Number(timestamp))));
+      this.markRare().givenTime = Math.max(0, Math.round(Number(timestamp)));
     }
-    if (dynamicName === true) this.isRare = this.dynamicName = true;
-    if (typeof fields !== "function") return;
-    this.fields = fields;
-    this.isRare = true;
+    if (dynamicName === true) this.markRare().dynamicName = true;
+    if (typeof fields === "function") this.markRare().fields = fields;
   }
 
   #addFlows(tag: number, flows: readonly FlowId[] | null): void {
@@ -235,7 +206,7 @@ export class Draft {
     if (typeof id === "bigint" || Number.isSafeInteger(id)) {
       this.encoded.int(TrackEvent.correlationId, id as number | bigint);
     } else if (id !== null) {
-      this.encoded.string(TrackEvent.correlationIdStr, truncate(String(id), MAX_NAME_CHARS));
+      this.encoded.string(TrackEvent.correlationIdStr, shortName(String(id)));
     }
   }
 
@@ -244,7 +215,7 @@ export class Draft {
    * `undefined` if it throws, after which `interned` may hold half an entry.
    */
   renderFields(interned: InternedState): Uint8Array | undefined {
-    const out = new HeapWriter(), outer = writing.interned, { fields } = this;
+    const out = new HeapWriter(), outer = writing.interned, { fields } = this.rare!;
     try {
       writing.interned = interned;
       onRejection(fields!(out), warnOfFields);

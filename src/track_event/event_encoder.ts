@@ -22,14 +22,14 @@ import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import * as annotations from "./annotations.ts";
 import type { Draft } from "./draft.ts";
 import type { EventSequence } from "./event_sequence.ts";
-import { Label, type Named } from "./labels.ts";
+import { Label } from "./labels.ts";
 import type { TrackNode } from "./track.ts";
 
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { putFlatArgs, putNumber } = annotations;
 const { COPY_SLACK, copyWords } = bytes;
 const { PLAIN_HEAD, PLAIN_HEAD_BYTES } = plainPacket;
-const { TYPE_COUNTER, TYPE_SLICE_END } = TrackEventType;
+const { TYPE_COUNTER: COUNTER, TYPE_SLICE_END: END } = TrackEventType;
 const { DELIMITED, FIXED64, SIZE_BYTES, VARINT } = wire;
 const { putInteger, putShortVarint, putUint32, sizeWord, tag } = wire;
 
@@ -38,7 +38,7 @@ const EVENT_HEAD_BYTES = 4;
 /** The most that {@linkcode writeEvent} writes, besides arguments and ready-made bytes. */
 export const OWN_BYTES: number = SIZE_BYTES + 100 + COPY_SLACK;
 
-const NO_LABEL = new Label("");
+const NO_LABEL = new Label();
 
 const EVENT_TAG = tag(TracePacket.trackEvent, DELIMITED);
 const TYPE_TAG = tag(TrackEvent.type, VARINT);
@@ -53,28 +53,22 @@ const DOUBLE_COUNTER_TAG = tag(TrackEvent.doubleCounterValue, FIXED64);
  * If the event refers to a name or a track that the trace does not have yet, this publishes nothing,
  * leaves the clock and the count as they were, and returns false.
  */
-export function writeEvent(
-  sequence: EventSequence,
-  type: number,
-  category: Named,
-  name: string,
-  draft: Draft,
-): boolean {
+export function writeEvent(sequence: EventSequence, draft: Draft): boolean {
   const { clock, nextNumber, interned, writer } = sequence, { buffer, view } = writer;
-  const { time, hasDetails } = draft, packet = writer.at + SIZE_BYTES;
-  const label = type === TYPE_SLICE_END ? NO_LABEL : sequence.labels.find(category, name);
+  const { type, time, hasDetails, rare } = draft, packet = writer.at + SIZE_BYTES;
+  const label = type === END ? NO_LABEL : sequence.labels.find(draft.category, draft.name);
   const { low, high, size: labelBytes } = label;
   let at = packet + PLAIN_HEAD_BYTES;
   // After only whole numbers, V8 would convert this sum to an integer and check the result. The
   // half keeps it a plain double, and `| 0` below drops it again.
   const elapsed = time - clock + 0.5;
-  if (elapsed > 0 && elapsed < sequence.shortDelta && draft.givenTime === undefined) {
+  if (elapsed > 0 && elapsed < sequence.shortDelta && rare?.givenTime === undefined) {
     at = putShortVarint(buffer, at, elapsed | 0);
     sequence.clock = time;
   } else {
-    at = putAnyTime(sequence, at, draft);
+    at = putAnyTime(sequence, at, time, rare?.givenTime);
   }
-  if (type !== TYPE_SLICE_END && type !== TYPE_COUNTER) {
+  if (type !== END && type !== COUNTER) {
     if (nextNumber !== draft.number) at = putCount(sequence, at, draft.number);
     sequence.nextNumber = draft.number + 1;
   }
@@ -88,10 +82,10 @@ export function writeEvent(
   if (hasDetails === true) {
     const { track } = draft;
     if (track !== undefined) at = putTrack(sequence, at, track);
-    if (type === TYPE_COUNTER && draft.rareValue === undefined) {
-      at = putNumber(buffer, at, draft.value, COUNTER_TAG, DOUBLE_COUNTER_TAG);
-    } else if (draft.hasFlatArgs === true && sequence.keepsArgs === true) {
-      at = putFlatArgs(buffer, at, draft.args, sequence.keys);
+    if (type === COUNTER && rare?.value === undefined) {
+      at = putNumber(writer, at, draft.value, COUNTER_TAG, DOUBLE_COUNTER_TAG);
+    } else if (draft.flatBytes !== 0 && sequence.keepsArgs === true) {
+      at = putFlatArgs(writer, at, draft.args, sequence.keys);
     }
     size = at - event - 2 + draft.encoded.at - draft.packetBytes;
   }
@@ -112,13 +106,12 @@ export function writeEvent(
 
 /** Adds ready-made bytes to the packet that ends at `end`, and publishes it. */
 function commitWith(writer: TraceWriter, end: number, encoded: HeapWriter): void {
-  if (end + encoded.at + COPY_SLACK > writer.chunkEnd) return commitSplit(writer, end, encoded);
-  copyWords(encoded.view, 0, writer.view, end, encoded.at);
-  writer.commitShortPacket(end + encoded.at);
-}
-
-/** The same for a packet that needs further chunks. */
-function commitSplit(writer: TraceWriter, end: number, encoded: HeapWriter): void {
+  if (end + encoded.at + COPY_SLACK <= writer.chunkEnd) {
+    encoded.room(COPY_SLACK);
+    copyWords(encoded.view, 0, writer.view, end, encoded.at);
+    return writer.commitShortPacket(end + encoded.at);
+  }
+  // It needs further chunks, and only the writer's own methods can split a packet among those.
   const start = writer.buffer.slice(writer.at + SIZE_BYTES, end);
   writer.openPacket().raw(start).raw(encoded.contents()).finishTracePacket();
 }
@@ -140,10 +133,10 @@ function widenSize({ buffer, view }: TraceWriter, at: number, end: number, size:
 }
 
 /** Writes the timestamp in the sequence's unit, and as a delta where that can be. */
-function putAnyTime(sequence: EventSequence, at: number, { time, givenTime }: Draft): number {
+function putAnyTime(sequence: EventSequence, at: number, time: number, given?: number): number {
   const { clock, timeUnit, writer: { buffer } } = sequence;
-  if (givenTime !== undefined) {
-    at = putInteger(buffer, at, Math.floor(givenTime / timeUnit));
+  if (given !== undefined) {
+    at = putInteger(buffer, at, Math.floor(given / timeUnit));
     at = putUint32(buffer, at, tag(TracePacket.timestampClockId, VARINT));
     return putUint32(buffer, at, ABSOLUTE_CLOCK);
   }

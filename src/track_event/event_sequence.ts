@@ -1,6 +1,5 @@
 import { now, threadTime } from "../clock/clock.ts";
 import type { Instance } from "../data_source/instances.ts";
-import { MAX_STATE_BYTES } from "../data_source/interned.ts";
 import { Sequence } from "../data_source/sequence.ts";
 import { ABSOLUTE_CLOCK, INCREMENTAL_CLOCK } from "../format/conventions.ts";
 import { RECORD_MARK } from "../format/span_records.ts";
@@ -8,12 +7,10 @@ import type { TrackEventConfig } from "../generated/config_types.ts";
 import { StatusCode } from "../generated/otlp_messages.ts";
 import { PacketHint, SpanInfo } from "../generated/subito.ts";
 import {
-  InternedData,
   TracePacket,
   TracePacketDefaults,
   TrackEvent,
   TrackEventDefaults,
-  TrackEventType,
 } from "../generated/trace.ts";
 import { keyOfText } from "../platform/hash.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
@@ -22,7 +19,8 @@ import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import { CounterTotals } from "./counter_totals.ts";
 import { type Draft, trackOf } from "./draft.ts";
 import * as encoder from "./event_encoder.ts";
-import { Keys, Labels, MAX_INTERNED_CHARS, type Named } from "./labels.ts";
+import { BEGIN, END } from "./event_types.ts";
+import { Labels } from "./labels.ts";
 import { BeginFate, OpenSlices } from "./open_slices.ts";
 import { showFailure, spanInfoSchema } from "./span_info.ts";
 import { THREAD_TRACK, type Track, type TrackId, TrackNode } from "./track.ts";
@@ -30,7 +28,6 @@ import { needsRootOrdering, writeRootOrdering, writeTrackDescriptor } from "./tr
 
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { OWN_BYTES, writeEvent } = encoder;
-const { TYPE_SLICE_BEGIN: BEGIN, TYPE_SLICE_END: END } = TrackEventType;
 
 /**
  * An event up to this size is kept in one chunk. A larger one is split, because starting a new
@@ -38,12 +35,9 @@ const { TYPE_SLICE_BEGIN: BEGIN, TYPE_SLICE_END: END } = TrackEventType;
  */
 const MAX_WHOLE_BYTES = 1400;
 
-const THREAD_TIME_TRACK: TrackNode = new TrackNode(
-  "counter",
-  keyOfText("thread time"),
-  THREAD_TRACK,
-  { threadTime: true },
-);
+const THREAD_TIME_TRACK = new TrackNode("counter", keyOfText("thread time"), THREAD_TRACK, {
+  threadTime: true,
+});
 
 /** Writes span records into a sequence, with state of its own that starts over when that does. */
 export interface RecordWriter {
@@ -52,12 +46,12 @@ export interface RecordWriter {
   onReset(): void;
 }
 
-/** A begin or an end that has failed on a custom track. */
-interface MissedOnTrack {
-  /** As the app gave it, or `null` once the event is dealt with. */
-  track: Track | TrackId | null;
+/** A begin or an end that a stack overflow or a getter has kept from a sequence. */
+interface Missed {
+  /** As the app gave it. `null` is the thread's. */
+  readonly track: Track | TrackId | null;
   readonly isBegin: boolean;
-  /** Whether the track's count of open slices has it as recorded. */
+  /** Whether the count of the track's open slices has it as recorded. */
   isPaired: boolean;
 }
 
@@ -69,8 +63,6 @@ export class EventSequence extends Sequence {
   readonly config: TrackEventConfig;
   /** The bit of its slot. */
   readonly bit: number;
-  /** The thread's next sequence, in the order of slots. */
-  next: EventSequence | undefined = undefined;
   /** Whether its timestamps are deltas. */
   readonly isIncremental: boolean;
   /** A time that is fewer nanoseconds than this after the last is written as two bytes. */
@@ -87,25 +79,18 @@ export class EventSequence extends Sequence {
   recordWriter: RecordWriter | undefined = undefined;
   /** The number that a reader will give the next begin or instant, or -1 if it cannot tell. */
   nextNumber = -1;
-  /** Events that a stack overflow kept from this sequence, and the ends among them that it owes. */
+  /** How many events have failed since the state last started over, and the slices' among them. */
   missedEvents = 0;
-  missedEnds = 0;
-  /** The begins and ends among them that are on custom tracks. */
-  readonly missedOnTracks: MissedOnTrack[] = [];
+  readonly missed: Missed[] = [];
   /**
    * Whether a packet is being written. A service on this same thread can run the app's code when a
    * chunk is needed, and an event from that code must not start a packet inside this one.
    */
   busy = false;
   labels: Labels = new Labels(this.interned);
-  keys: Keys = new Keys(this.interned);
-  readonly #keyIds = this.interned.table(InternedData.debugAnnotationNames);
+  keys: Labels = new Labels(this.interned);
   readonly #tracks = new Set<number>();
-  readonly #owedEnds: {
-    track: TrackNode | undefined;
-    time: number;
-    failed?: boolean | undefined;
-  }[] = [];
+  readonly #owedEnds: [track: TrackNode | undefined, time: number, failed: boolean][] = [];
   #threadTime = 0;
   #threadTimeReadAt = -Infinity;
 
@@ -135,58 +120,43 @@ export class EventSequence extends Sequence {
   }
 
   /** Writes an event, and returns whether it arrived. */
-  write(type: number, category: Named, name: string, draft: Draft): boolean {
-    const { writer } = this;
-    const fits = this.generation !== 0 && writer.at + OWN_BYTES + draft.room <= writer.chunkEnd;
-    if (fits && writeEvent(this, type, category, name, draft) === true) return true;
-    return this.#catchUp(type, category, name, draft);
+  write(draft: Draft): boolean {
+    const { writer } = this, room = draft.hasDetails ? draft.flatBytes + draft.encoded.at : 0;
+    const fits = this.generation !== 0 && writer.at + OWN_BYTES + room <= writer.chunkEnd;
+    return (fits && writeEvent(this, draft) === true) || this.#catchUp(draft);
   }
 
   /** Starts a new state for an event, and returns whether that has a chance to arrive. */
-  startOver(type: number, draft: Draft): boolean {
+  startOver(draft: Draft): boolean {
     if (this.busy) return false;
     this.busy = true;
     const isReady = this.prepare();
     this.busy = false;
     // The first event has waited for the sequence to be set up, which can take a millisecond. A
     // begin takes its time again, so that the wait does not count towards the slice.
-    if (type === BEGIN) draft.time = now();
+    if (draft.type === BEGIN) draft.time = now();
     return isReady;
   }
 
   /** Counts an event as lost. If it is an end, it is written later. */
-  miss(type: number, { track, time, givenTime, failed }: Draft): false {
-    if (type === END) this.#owe(track, givenTime ?? time, failed);
-    else this.lose(1);
+  miss({ type, track, time, rare }: Draft): false {
+    if (type === END) this.#owedEnds.push([track, rare?.givenTime ?? time, rare?.failed === true]);
+    this.lose(1);
     return false;
   }
 
   /**
-   * Tells `openSlices` of the begins and ends that were missed. Otherwise the end of a missed begin
-   * would close the slice around it, and a missed end would leave its own open.
+   * Accounts for the begins and ends that were missed. Otherwise the end of a missed begin would
+   * close the slice around it, and a missed end would leave its own open.
    */
   pairMissed(time: number): void {
-    const { missedOnTracks, openSlices } = this;
-    // The stack may overflow here too, so each step is noted before any further call.
-    for (const missed of missedOnTracks) {
-      const track = trackOf(missed.track, false);
-      if (track === undefined) continue;
-      missed.isPaired ||= openSlices.pair(track, missed.isBegin) === BeginFate.RECORDED;
-      if (missed.isPaired && missed.isBegin) openSlices.loseLatest(track);
-      else if (missed.isPaired) this.#owedEnds.push({ track, time });
-      missed.track = null;
+    // The stack may overflow here too, so an event stays in the list until it is dealt with.
+    for (const { missed, openSlices } = this; missed.length > 0; missed.shift()) {
+      const event = missed[0]!, { isBegin } = event, track = trackOf(event.track, false);
+      if (track) event.isPaired ||= openSlices.pair(track, isBegin) === BeginFate.RECORDED;
+      if (event.isPaired && isBegin) openSlices.loseLatest(track!);
+      else if (event.isPaired) this.#owedEnds.push([track, time, false]);
     }
-    missedOnTracks.length = 0;
-  }
-
-  /** The interned id of an argument's key, or 0 if that is to be written out. */
-  keyId(key: string): number {
-    return this.#keyIds.get(key) ?? this.#internKey(key);
-  }
-
-  #internKey(key: string): number {
-    const fits = key.length <= MAX_INTERNED_CHARS && this.interned.size < MAX_STATE_BYTES;
-    return fits ? this.interned.internName(InternedData.debugAnnotationNames, key) : 0;
   }
 
   /** Makes sure that the trace has the descriptor of a track before the event that is encoded. */
@@ -230,7 +200,8 @@ export class EventSequence extends Sequence {
 
   /** Ends some of the thread's slices, because another sequence takes over from this one. */
   endSlices(count: number): void {
-    for (const time = now(); count > 0; count--) this.#owe(undefined, time);
+    for (let i = 0, time = now(); i < count; i++) this.#owedEnds.push([undefined, time, false]);
+    this.lose(count);
     this.settle();
   }
 
@@ -293,15 +264,13 @@ export class EventSequence extends Sequence {
   protected override onReset(): void {
     this.nextNumber = -1;
     this.labels = new Labels(this.interned);
-    this.keys = new Keys(this.interned);
+    this.keys = new Labels(this.interned);
     this.#tracks.clear();
     this.describe(this.samplesThreadTime ? THREAD_TIME_TRACK : THREAD_TRACK);
     if (this.missedEvents > 0) this.lose(this.missedEvents);
     this.missedEvents = 0;
     // The event that comes next gets no earlier time than this, and so is not inside those slices.
-    const time = this.clock * this.timeUnit;
-    for (; this.missedEnds > 0; this.missedEnds--) this.#owedEnds.push({ track: undefined, time });
-    this.pairMissed(time);
+    this.pairMissed(this.clock * this.timeUnit);
     this.#writeOwedEnds();
     this.writer.finishTracePacket();
     this.recordWriter?.onReset();
@@ -309,7 +278,7 @@ export class EventSequence extends Sequence {
 
   #writeOwedEnds(): void {
     let written = 0;
-    for (const { track, time, failed } of this.#owedEnds) {
+    for (const [track, time, failed] of this.#owedEnds) {
       if (track) this.describe(track);
       if (failed) this.interned.requireSchema(spanInfoSchema());
       this.writeState(false);
@@ -334,26 +303,20 @@ export class EventSequence extends Sequence {
    * Writes an event that needs a new state, more of the state, or a new chunk. Asking for a chunk
    * can fail and, where the service shares this thread, can run the app's code, which may trace.
    */
-  #catchUp(type: number, category: Named, name: string, draft: Draft): boolean {
-    const isReady = this.generation === 0 ? this.startOver(type, draft) : !this.busy;
-    if (!isReady) return this.miss(type, draft);
+  #catchUp(draft: Draft): boolean {
+    if (this.generation === 0 ? !this.startOver(draft) : this.busy) return this.miss(draft);
     this.busy = true;
-    const { writer } = this, room = draft.room > MAX_WHOLE_BYTES ? 0 : draft.room;
+    const { writer } = this, { flatBytes, encoded } = draft, whole = flatBytes + encoded.at;
     // `writeEvent` fails if it meets a name or a track that is new. The next turn of the loop
     // writes those first, and tries again.
     for (let isWritten = false; !isWritten && !writer.dropping;) {
       if (draft.track !== undefined) this.describe(draft.track);
       this.writeState(false);
-      writer.reserve(OWN_BYTES + room);
-      isWritten = !writer.dropping && writeEvent(this, type, category, name, draft);
+      writer.reserve(OWN_BYTES + (whole > MAX_WHOLE_BYTES ? flatBytes : whole));
+      isWritten = !writer.dropping && writeEvent(this, draft);
     }
     this.busy = false;
     this.startOverIfFull();
-    return this.arrived() || this.miss(type, draft);
-  }
-
-  #owe(track: TrackNode | undefined, time: number, failed?: boolean): void {
-    this.#owedEnds.push({ track, time, failed });
-    this.lose(1);
+    return this.arrived() || this.miss(draft);
   }
 }

@@ -16,49 +16,40 @@ import { innermostSlice, NO_SLICE, type OpenSlice, slices } from "./slice_stack.
 
 const ALL_SLOTS = -1;
 
-/** A begin or an instant, as far as its parent depends on it. */
-export interface Start {
-  readonly type: number;
-  readonly name: string;
-  readonly number: number;
-  /** The sessions that record it. */
-  readonly slots: number;
-  readonly active: AnySpan | undefined;
-}
-
 /**
  * Finds an event's parent, asks the sampler if that could say no, and puts into the draft what a
  * reader would not find by itself. Returns the parent, if that is an open slice.
+ *
+ * @param slots The sessions that record the event.
  */
-export function findParent(draft: Draft, start: Start): OpenSlice | undefined {
-  const { type, name, number, slots, active } = start, onThread = draft.track === undefined;
+export function findParent(draft: Draft, slots: number, active?: AnySpan): OpenSlice | undefined {
+  const { type, number } = draft, rare = draft.markRare(), onThread = draft.track === undefined;
   const slice = onThread ? innermostSlice(active, parentSlotsFor(slots)) : undefined;
   const parent = slice === undefined ? refOf(active) : slice.asSpan();
   // Without ids, a reader takes the slice around an event to be its parent. The ids can be left out
   // if that is right in every session.
   let isImplied = slice === (onThread ? innermostSlice(undefined, slots) : undefined) &&
     (slice === undefined ? parent === undefined : (slice.recorded & slots) === slots);
-  draft.markRare();
   // An instant inside a slice or an open span is exported as an event of it, so the sampler has
   // nothing to decide.
   if (!recording.samplesAll && !(type === INSTANT && parent?.isRecording())) {
     const span = new SliceSpan(parent, number);
-    draft.span = span;
-    sample(samplers.current, span, parent, name, {});
+    rare.span = span;
+    sample(samplers.current, span, parent, rare.spelledName ?? draft.name, {});
     // A reader copies the flags of the parent, and takes a root to be sampled.
     isImplied &&= span.traceFlags === (parent?.traceFlags ?? SpanInfoFlag.SAMPLED) &&
       span.traceState === parent?.traceState;
   }
   if (isImplied) return slice;
-  const trace = draft.span ?? parent ?? new SliceSpan(undefined, number);
+  const trace = rare.span ?? parent ?? new SliceSpan(undefined, number);
   if (parent === undefined && !onThread) {
     // Another thread may have a slice open on that track, so only a reader knows if this is a root.
     const isSampled = (trace.traceFlags & SpanInfoFlag.SAMPLED) !== 0;
     draft.addToInfo().int(SpanInfo.flags, isSampled ? 0 : SpanInfoFlag.DECLINED);
     return slice;
   }
-  draft.trace = trace;
-  draft.parent = parent;
+  rare.trace = trace;
+  rare.parent = parent;
   const state = trace.traceState && headerOf(trace.traceState);
   if (state) draft.addToInfo().string(SpanInfo.traceState, state);
   return slice;

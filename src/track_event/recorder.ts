@@ -19,9 +19,7 @@ import { SpanInfo, SpanInfoFlag } from "../generated/subito.ts";
 import type { CategoryState } from "./category_state.ts";
 import * as details from "./details.ts";
 import { Draft, type EventOptions } from "./draft.ts";
-import type { EventSequence } from "./event_sequence.ts";
 import * as eventTypes from "./event_types.ts";
-import * as labels from "./labels.ts";
 import { findParent } from "./parents.ts";
 import * as sessions from "./sessions.ts";
 import type { SliceSpan } from "./slice_span.ts";
@@ -29,19 +27,16 @@ import * as sliceStack from "./slice_stack.ts";
 import type { OpenSlice } from "./slice_stack.ts";
 import { THREAD_TRACK, type Track } from "./track.ts";
 
-export { activeSlice, currentParent } from "./parents.ts";
-
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { now } = clock;
 const { activeSpan, findForeignManager } = context;
 const { writeWithCare } = details;
 const { BEGIN, COUNTER, END, FAILED_END, INSTANT } = eventTypes;
-const { NO_NAME } = labels;
-const { recording, sequences } = sessions;
+const { recording } = sessions;
 const { NO_SLICE, slices } = sliceStack;
 
-/** An app whose every event fails would otherwise make that list grow for ever. */
-const MAX_MISSED_ON_TRACKS = 16_384;
+/** An app whose every event fails would otherwise make a sequence's list of them grow for ever. */
+const MAX_MISSED = 16_384;
 
 /** The draft for the next event. One that the app's code traces amid another needs a new one. */
 const drafts = { spare: new Draft() };
@@ -74,27 +69,31 @@ export function record(
     if (drafts.spare.isInUse === true) drafts.spare = new Draft();
     draft = drafts.spare;
     draft.isInUse = true;
+    draft.type = type;
     if (options !== undefined) {
       draft.applyOptions(options, type === COUNTER);
       onThread = draft.track === undefined;
     }
-    if (type === COUNTER) draft.count(subject, args);
-    else if (args !== undefined && type !== END) draft.readArgs(args, category);
-    const name = type === END || type === COUNTER ? NO_NAME : draft.readName(subject);
+    if (type !== END) {
+      draft.category = category;
+      if (type === COUNTER) draft.count(subject, args);
+      else if (args !== undefined) draft.readArgs(args, category);
+      if (type !== COUNTER) draft.readName(subject);
+    }
     draft.time = now();
     top = slices.top;
 
     // 2. Find its place among the slices and spans.
     if (type === END) {
       if (onThread) {
-        pending = slices.tooDeep === 0 && (top.recorded & wanted) !== 0 ? top.recorded : 0;
-        if (pending === 0 || top.lost !== 0) pending = endAfterLoss(top, wanted);
-        if (top.span !== undefined && slices.tooDeep === 0 && (pending | top.lost) & wanted) {
-          finishSpan(draft, category, top.span, pending);
-        }
+        // A slice whose begin came before all of the sessions that want it is none of theirs.
+        const isKnown = slices.tooDeep === 0 && ((top.recorded | top.lost) & wanted) !== 0;
+        pending = isKnown ? top.recorded : 0;
+        if (isKnown ? top.lost !== 0 : slices.tooDeep > 0) loseIn(isKnown ? top.lost : wanted);
+        if (isKnown && top.span !== undefined) finishSpan(draft, category, top.span, pending);
       }
       // An end's arguments are read after the clock, so that making them is not the slice's time.
-      if (kind === FAILED_END && pending !== 0) describeThrow(draft, args);
+      if (kind === FAILED_END && pending !== 0) describeThrow(draft, category, args);
       else if (args !== undefined && pending !== 0) draft.readArgs(args, category);
     } else if (type === BEGIN && onThread && top.inner === top) {
       loseIn(wanted);
@@ -109,48 +108,41 @@ export function record(
         ? active === undefined
         : parent.isUnder(active) && (parent.recorded & wanted) === wanted;
       if (!isImplied || recording.samplesAll === false) {
-        parent = findParent(draft, { type, name, number, slots: wanted, active });
-        span = draft.span;
+        parent = findParent(draft, wanted, active);
+        span = draft.rare!.span;
       }
     }
 
     // 3. Write it for each session.
-    const needsCare = draft.isRare === true || recording.samplesThreadTime === true ||
+    const needsCare = draft.rare !== undefined || recording.samplesThreadTime === true ||
       (!onThread && type !== COUNTER);
-    for (let sequence = recording.first; sequence !== undefined; sequence = sequence.next) {
-      const { bit } = sequence;
+    for (let i = 0, { all } = recording; pending !== 0 && i < all.length; i++) {
+      const sequence = all[i]!, { bit } = sequence;
       if ((pending & bit) === 0) continue;
-      const hasArrived = needsCare
-        ? writeWithCare(sequence, type, category, name, draft)
-        : sequence.write(type, category, name, draft);
-      if (hasArrived === true) arrived |= bit;
+      if (needsCare ? writeWithCare(sequence, draft) : sequence.write(draft)) arrived |= bit;
       pending ^= bit;
-      if (pending === 0) break;
     }
     draft.release();
   } catch {
     // The stack has overflowed, or a getter among the options threw. No call is safe here, so the
     // loss is only noted in fields. Each sequence counts it when it next starts over, and then
     // writes the ends that it owes.
-    let track: EventOptions["track"];
+    let track: EventOptions["track"] | null = null;
     try {
-      track = options?.track ?? undefined;
+      if (!onThread) track = options?.track ?? null;
     } catch {
       // As for `scope`, a track that cannot be read is the thread's.
     }
-    onThread ||= track === undefined || track === THREAD_TRACK;
-    const isSliceOnTrack = !onThread && (type === BEGIN || type === END);
+    onThread = track === null || track === THREAD_TRACK;
     const ended = type === END && onThread && slices.tooDeep === 0 ? top : undefined;
     const owed = ended === undefined ? 0 : ended.recorded & pending;
-    const missed = ended === undefined ? pending : owed | ended.lost & wanted;
-    for (let sequence = recording.first; sequence !== undefined; sequence = sequence.next) {
-      if ((missed & sequence.bit) === 0) continue;
-      if ((owed & sequence.bit) !== 0) sequence.missedEnds++;
-      const { missedOnTracks } = sequence, { length } = missedOnTracks;
-      if (isSliceOnTrack && length < MAX_MISSED_ON_TRACKS) {
-        const isPaired = draft?.track !== undefined && draft.pairedIn === sequence.bit;
-        missedOnTracks[length] = { track: track!, isBegin: type === BEGIN, isPaired };
-      }
+    const lost = ended === undefined ? pending : owed | ended.lost & wanted;
+    for (let i = 0; i < recording.all.length; i++) {
+      const sequence = recording.all[i]!, { bit, missed } = sequence, isBegin = type === BEGIN;
+      if ((lost & bit) === 0) continue;
+      const isPaired = onThread ? (owed & bit) !== 0 : draft?.pairedIn === bit;
+      const isNoted = onThread ? isPaired : (isBegin || type === END) && missed.length < MAX_MISSED;
+      if (isNoted) missed[missed.length] = { track, isBegin, isPaired };
       sequence.missedEvents++;
       sequence.generation = 0;
       sequence.torn ||= sequence.busy;
@@ -179,55 +171,31 @@ export function record(
   }
 }
 
-/**
- * Counts an end as lost in the sessions that have lost its begin, and returns the slots of those
- * that are to get it. A slice whose begin came before all of the `wanted` sessions is none of theirs.
- */
-function endAfterLoss({ recorded, lost }: OpenSlice, wanted: number): number {
-  const isTooDeep = slices.tooDeep > 0, isKnown = ((recorded | lost) & wanted) !== 0;
-  loseIn(isTooDeep ? wanted : isKnown ? lost : 0);
-  return isKnown && !isTooDeep ? recorded : 0;
-}
-
-function describeThrow(end: Draft, error: unknown): void {
-  if (!end.failed) end.fail();
+function describeThrow(end: Draft, category: CategoryState, error: unknown): void {
+  end.fail();
   end.addToInfo().int(SpanInfo.flags, SpanInfoFlag.THREW);
-  end.args.add(ERROR_ARGUMENT, error);
+  end.readArgs({ [ERROR_ARGUMENT]: error }, category);
 }
 
 /** Records what the app has added to a slice as a span: its events now, and the rest with its end. */
-function finishSpan(
-  end: Draft,
-  category: CategoryState,
-  span: SliceSpan,
-  slots: number,
-): void {
+function finishSpan(end: Draft, category: CategoryState, span: SliceSpan, slots: number): void {
   if (!span.finish()) return;
-  const { attributes, events, droppedEvents } = span.additions!, event = new Draft();
+  const { attributes, events, droppedEvents } = span.additions!;
   for (const { name, attributes, time, givenTime } of events) {
-    event.number = slices.count++;
-    event.readArgs(attributes, category);
-    event.setTime(time);
-    event.readName(name);
+    const event = Object.assign(new Draft(), { type: INSTANT, category, number: slices.count++ });
     // It may fall within a slice that is nested in this one, so it has to name its parent.
-    event.trace = event.parent = span;
+    Object.assign(event.markRare(), { givenTime: time, trace: span, parent: span });
+    event.readArgs(attributes, category);
+    event.readName(name);
     if (givenTime !== undefined) event.addToInfo().fixed64(SpanInfo.timeUnixNano, givenTime);
-    for (const sequence of sequencesIn(slots)) {
-      writeWithCare(sequence, INSTANT, category, name, event);
-    }
-    event.release();
+    for (const sequence of recording.all) if (sequence.bit & slots) writeWithCare(sequence, event);
   }
-  loseIn(slots, droppedEvents);
+  if (droppedEvents > 0) loseIn(slots, droppedEvents);
   span.describeAdditions(end.addToInfo());
-  end.args.addAll(Object.fromEntries(attributes));
+  end.readArgs(Object.fromEntries(attributes), category);
   if (span.statusCode === StatusCode.ERROR) end.fail();
 }
 
-function sequencesIn(slots: number): EventSequence[] {
-  return sequences.filter((sequence) => sequence !== undefined).filter(({ bit }) => bit & slots);
-}
-
 function loseIn(slots: number, count = 1): void {
-  if (slots === 0 || count === 0) return;
-  for (const sequence of sequencesIn(slots)) sequence.lose(count);
+  for (const sequence of recording.all) if (sequence.bit & slots) sequence.lose(count);
 }

@@ -21,29 +21,24 @@ export type { CategoryState };
 /** This thread's sequences, by slot. */
 export const sequences: (EventSequence | undefined)[] = [];
 
-export const recording: {
+class Recording {
+  /** The same sequences, without the free slots. */
+  all: readonly EventSequence[] = [];
   /**
    * `serial` counts the sequences that this thread has made, and `serials` has each slot's place in
    * that count. A span can so tell that a slot has gone to a newer session.
    */
-  readonly serials: number[];
-  serial: number;
+  serial = 0;
+  readonly serials: number[] = [];
   /** The slots of the sessions that send spans to an OpenTelemetry backend. */
-  exporting: number;
+  exporting = 0;
   /** Whether events need not ask the sampler. */
-  samplesAll: boolean;
+  samplesAll = true;
   /** Whether any session wants the thread's CPU time with each event. */
-  samplesThreadTime: boolean;
-  /** Starts a chain of all the sequences, which costs less to follow than the array. */
-  first: EventSequence | undefined;
-} = {
-  serials: [],
-  serial: 0,
-  exporting: 0,
-  samplesAll: true,
-  samplesThreadTime: false,
-  first: undefined,
-};
+  samplesThreadTime = false;
+}
+
+export const recording: Recording = new Recording();
 
 let ownSampler: Sampler | Sampling | undefined;
 
@@ -76,12 +71,7 @@ observeInstances((instances) => {
     if (!sequences[slot]) recording.serials[slot] = ++recording.serial;
     (sequences[slot] ??= new EventSequence(instance!)).update();
   }
-  recording.first = undefined;
-  for (const sequence of sequences.toReversed()) {
-    if (sequence === undefined) continue;
-    sequence.next = recording.first;
-    recording.first = sequence;
-  }
+  recording.all = sequences.filter((sequence) => sequence !== undefined);
   const exporting = liveSequences().filter(({ instance }) => instance.record.sampling);
   recording.exporting = slotsOf(exporting);
   chooseSampler(exporting.map(({ instance }) => instance.record.sampling!));
@@ -104,9 +94,7 @@ function chooseSampler(wanted: readonly Sampling[]): void {
 
 /** The sequences that take new events. */
 function liveSequences(): EventSequence[] {
-  return sequences.filter((sequence): sequence is EventSequence =>
-    sequence !== undefined && sequence.instance.record.phase !== "superseded"
-  );
+  return recording.all.filter(({ instance }) => instance.record.phase !== "superseded");
 }
 
 function slotsOf(some: readonly EventSequence[]): number {

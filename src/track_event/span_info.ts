@@ -19,10 +19,6 @@ import {
 import { TrackEvent } from "../generated/trace.ts";
 import { fromBase64 } from "../platform/bytes.ts";
 import type { MessageWriter } from "../protozero/message_writer.ts";
-import { putFixed64, putShortSize, putUint32, tag, VARINT } from "../protozero/wire.ts";
-
-/** Room for what `putParent` writes. */
-export const MAX_PARENT_BYTES = 40;
 
 let schema: Uint8Array | undefined;
 
@@ -32,25 +28,17 @@ export function spanInfoSchema(): Uint8Array {
 }
 
 /** Writes the fields of SpanInfo that put an event into a trace, under `parent` if there is one. */
-export function putParent(
-  { buffer, view }: MessageWriter,
-  at: number,
-  trace: Ids,
-  parent: SpanRef | undefined,
+export function writeParent(
+  out: MessageWriter,
+  trace: SpanRef,
   flags: number,
-  arrows: number,
-): number {
-  at = putFixed64(view, at, SpanInfo.traceIdHigh, trace.trace0, trace.trace1);
-  at = putFixed64(view, at, SpanInfo.traceIdLow, trace.trace2, trace.trace3);
-  if (parent !== undefined) {
-    at = putFixed64(view, at, SpanInfo.parentSpanId, parent.span0, parent.span1);
-    if (parent.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
-  }
-  buffer[at] = tag(SpanInfo.flags, VARINT);
-  at = putUint32(buffer, at + 1, flags);
-  putShortSize(view, at, tag(SpanInfo.arrows, VARINT));
-  buffer[at + 2] = arrows;
-  return at + 3;
+  parent?: SpanRef,
+): void {
+  out.words(SpanInfo.traceIdHigh, trace.trace0, trace.trace1)
+    .words(SpanInfo.traceIdLow, trace.trace2, trace.trace3);
+  if (parent !== undefined) out.words(SpanInfo.parentSpanId, parent.span0, parent.span1);
+  if (parent?.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
+  out.int(SpanInfo.flags, flags | trace.traceFlags);
 }
 
 /** Writes the fields of a TrackEvent that show it as failed. The trace must have the schema. */

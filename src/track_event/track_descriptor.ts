@@ -13,7 +13,7 @@ import {
 import { PID } from "../platform/this_process.ts";
 import type { ProtoWriter } from "../protozero/message_writer.ts";
 import type { Runtime } from "../runtime/runtime.ts";
-import { MAX_NAME_CHARS, truncate } from "./arg_list.ts";
+import { shortName } from "./arg_list.ts";
 import type { TrackDescriptor, TrackNode, TrackSettings } from "./track.ts";
 
 const UNITS = new Map([
@@ -38,7 +38,7 @@ export function writeTrackDescriptor(out: ProtoWriter, track: TrackNode, runtime
   const settings = { ...track.settings, ...shared };
   const names = nameOf(shared) === undefined ? track.settings : shared;
   const text = (field: number, value: string | undefined): unknown =>
-    value !== undefined && out.string(field, truncate(value, MAX_NAME_CHARS));
+    value !== undefined && out.string(field, shortName(value));
 
   out.begin(TracePacket.trackDescriptor).int(Fields.uuid, track.uuid);
   if (track.parent) out.int(Fields.parentUuid, track.parent.uuid);
@@ -57,10 +57,7 @@ export function writeTrackDescriptor(out: ProtoWriter, track: TrackNode, runtime
     text(ProcessDescriptor.processName, nameOf(names) ?? runtime.control.handle.processName);
     out.end();
   } else if (track.kind === "thread") {
-    out.begin(Fields.thread).int(ThreadDescriptor.pid, PID).int(
-      ThreadDescriptor.tid,
-      runtime.tid,
-    );
+    out.begin(Fields.thread).int(ThreadDescriptor.pid, PID).int(ThreadDescriptor.tid, runtime.tid);
     text(ThreadDescriptor.threadName, nameOf(names) ?? runtime.threadName);
     out.end();
   } else if (track.kind === "counter") {

@@ -1,6 +1,6 @@
 import { category, counterTrack, traceTime } from "../../mod.ts";
 import { onNextEvent } from "../../src/data_source/sequence.ts";
-import { activeSlice } from "../../src/track_event/recorder.ts";
+import { activeSlice } from "../../src/track_event/parents.ts";
 import { assert, catchWarnings, openTrace, record, recordBytes } from "../support/mod.ts";
 import { expectServiceWarnings } from "../support/service_warnings.ts";
 
