@@ -1,11 +1,22 @@
 import { Trace, TracePacket } from "../generated/trace.ts";
 import { HeapWriter } from "../protozero/heap_writer.ts";
 import { ProtoReader } from "../protozero/proto_reader.ts";
-import { DELIMITED, tag } from "../protozero/wire.ts";
+import { DELIMITED, tag, VARINT } from "../protozero/wire.ts";
 import { SERVICE_SEQUENCE } from "./conventions.ts";
 
 /** A trace is a run of packets, each behind this byte and its size. */
 export const PACKET_TAG: number = tag(Trace.packet, DELIMITED);
+
+/** The service puts a packet's sequence id first, behind this byte. */
+export const SEQUENCE_TAG: number = tag(TracePacket.trustedPacketSequenceId, VARINT);
+
+/**
+ * The four bytes before a short packet, as a little-endian word: a tag, a size, and the tag and the
+ * value of a sequence id below 128. The size, in the second byte, is left 0.
+ */
+export function shortFrameOf(sequenceId: number): number {
+  return PACKET_TAG | SEQUENCE_TAG << 16 | sequenceId << 24;
+}
 
 /** Builds framed packets off the hot path. */
 export class PacketBuilder {

@@ -9,7 +9,7 @@
  * @module
  */
 
-import { TracePacket, TracePacketSequenceFlags } from "../generated/trace.ts";
+import { TracePacket, TracePacketSequenceFlags, TrackEvent } from "../generated/trace.ts";
 import * as wire from "../protozero/wire.ts";
 
 const { DELIMITED, SIZE_BYTES, sizeWord, tag, VARINT } = wire;
@@ -32,6 +32,21 @@ const HEAD = PLAIN_HEAD, HEAD_BYTES = PLAIN_HEAD_BYTES, NONE = NOT_PLAIN;
 const HEAD_MASK = 2 ** (8 * HEAD_BYTES) - 1;
 /** In each byte of a word, the bit which says that a varint goes on. */
 const MORE_BITS = 0x80808080 | 0;
+
+const EVENT_HEAD = tag(TracePacket.trackEvent, DELIMITED) << 8 | tag(TrackEvent.type, VARINT) << 24;
+
+/** In a {@linkcode isBriskEvent} packet: where its TrackEvent starts. */
+export const BRISK_EVENT_AT = 5;
+
+/**
+ * Whether the packet at `at`, of under 128 bytes, is a plain one whose time takes two bytes and
+ * whose message is a TrackEvent that starts with its type. A busy thread writes little else, and
+ * since all of that is at fixed places, two words tell.
+ */
+export function isBriskEvent(view: DataView, at: number, size: number): boolean {
+  return size > 8 && (view.getInt32(at, true) & (HEAD_MASK | 1 << 31)) === (HEAD | 1 << 31) &&
+    (view.getInt32(at + 4, true) & ~0x7f) === (EVENT_HEAD | size - 7 << 16);
+}
 
 /**
  * Returns where the message's tag is in the packet at `at`, or -1 if that does not start in the

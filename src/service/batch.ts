@@ -7,10 +7,10 @@ import { ProtoReader } from "../protozero/proto_reader.ts";
 import * as wire from "../protozero/wire.ts";
 
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
-const { PACKET_TAG } = framing;
+const { PACKET_TAG, SEQUENCE_TAG, shortFrameOf } = framing;
 const { COPY_SLACK, copyWords } = bytes;
-const { fieldEndingAt, NOT_PLAIN, plainMessageAt } = plainPacket;
-const { putUint32, SIZE_BYTES, sizeWord, tag, VARINT, varintBytes } = wire;
+const { fieldEndingAt, isBriskEvent, NOT_PLAIN, plainMessageAt } = plainPacket;
+const { putUint32, SIZE_BYTES, sizeWord, varintBytes } = wire;
 
 /**
  * Readers take these fields as facts about the trace, such as which sequence a packet is on. A
@@ -35,7 +35,6 @@ for (
   ]
 ) IS_TRUSTED[field] = 1;
 
-const SEQUENCE_TAG = tag(TracePacket.trustedPacketSequenceId, VARINT);
 /** The most that framing adds: two tags, and a varint each for the size and the sequence id. */
 const OVERHEAD_BYTES = 12;
 const MAX_BYTE_VARINT = 0x7f;
@@ -89,7 +88,7 @@ export class Batch extends HeapWriter {
    */
   addShort(chunk: DataView, start: number, end: number, most: number, sequenceId: number): number {
     if (sequenceId > MAX_BYTE_VARINT) return start;
-    const frame = PACKET_TAG | SEQUENCE_TAG << 16 | sequenceId << 24;
+    const frame = shortFrameOf(sequenceId);
     let at = start, count = 0;
     for (; count < most; count++) {
       // EMPTY_SIZE has the continuation bits of a size in four bytes. Without them, a size that
@@ -97,8 +96,9 @@ export class Batch extends HeapWriter {
       // fit one byte too, although it counts the two bytes of the sequence id.
       const size = (chunk.getInt32(at, true) ^ EMPTY_SIZE) >>> 0;
       if (size > MAX_BYTE_VARINT - 2) break;
-      const next = at + SIZE_BYTES + size;
-      if (next > end || !isHarmless(chunk, at + SIZE_BYTES, next)) break;
+      const packet = at + SIZE_BYTES, next = packet + size;
+      if (next > end) break;
+      if (!isBriskEvent(chunk, packet, size) && !isHarmless(chunk, packet, next)) break;
       chunk.setInt32(at, frame | size + 2 << 8, true);
       at = next;
     }

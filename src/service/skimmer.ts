@@ -8,7 +8,7 @@
  */
 
 import { INCREMENTAL_CLOCK } from "../format/conventions.ts";
-import { PACKET_TAG } from "../format/framing.ts";
+import { shortFrameOf } from "../format/framing.ts";
 import * as plainPacket from "../format/plain_packet.ts";
 import { PacketHint } from "../generated/subito.ts";
 import { TracePacket, TrackEvent, TrackEventType } from "../generated/trace.ts";
@@ -18,10 +18,9 @@ import { type Generation, STATE_FIELDS } from "./generation.ts";
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { TYPE_SLICE_BEGIN, TYPE_SLICE_END, TYPE_INSTANT, TYPE_COUNTER } = TrackEventType;
 const { fieldEndingAt, MAX_LEAD_BYTES, NOT_PLAIN, PLAIN_HEAD_BYTES, plainMessageAt } = plainPacket;
+const { BRISK_EVENT_AT, isBriskEvent } = plainPacket;
 const { DELIMITED, FIXED64, tag, VARINT } = wire;
-const FRAME_TAG = PACKET_TAG;
 
-const SEQUENCE_TAG = tag(TracePacket.trustedPacketSequenceId, VARINT);
 const EVENT_TAG = tag(TracePacket.trackEvent, DELIMITED);
 const TYPE_TAG = tag(TrackEvent.type, VARINT);
 const TRACK_TAG = tag(TrackEvent.trackUuid, VARINT);
@@ -65,15 +64,17 @@ export class Skimmer {
   /** Passes over framed packets of `generation` from `from` on, and returns where it stopped. */
   skim(view: DataView, from: number, generation: Generation): number {
     const { sequenceId, watchesCounters } = generation;
-    const frame = FRAME_TAG | SEQUENCE_TAG << 16 | sequenceId << 24;
+    const frame = shortFrameOf(sequenceId);
     const last = sequenceId <= 0x7f ? view.byteLength - MARGIN : -1;
     const isDelta = generation.defaultClock === INCREMENTAL_CLOCK;
     let at = from | 0, elapsed = 0, counted = 0, events = 0, depth = 0;
     for (; at <= last && elapsed < MAX_ELAPSED; events++) {
       const word = view.getInt32(at, true), end = endOf(at, word);
-      const message = (word & FRAME_MASK) === frame ? plainMessageAt(view, at + FRAME_BYTES) : -1;
+      if ((word & FRAME_MASK) !== frame) break;
+      const packet = at + FRAME_BYTES, isBrisk = isBriskEvent(view, packet, end - packet);
+      const message = isBrisk ? packet + BRISK_EVENT_AT : plainMessageAt(view, packet);
       if (message < 0 || (isDelta && message > at + TIME_AT + 4)) break;
-      const event = readMessage(view, message, end);
+      const event = isBrisk ? readEvent(view, message, end) : readMessage(view, message, end);
       const type = event & TYPE_MASK, trackAt = event > TYPE_MASK ? message + (event >> 8) : 0;
       if (type === TYPE_SLICE_END) {
         if (depth === 0 || !isSameTrack(view, tracksAt[depth - 1]!, trackAt)) break;
@@ -126,11 +127,15 @@ function endOf(at: number, word: number): number {
  */
 function readMessage(view: DataView, start: number, end: number): number {
   // The encoder starts an event with its tag, its size and its type, which is one word.
-  const head = view.getInt32(start, true);
-  if ((head & 0xffffff) !== (EVENT_TAG | end - start - 2 << 8 | TYPE_TAG << 16)) {
-    return typeOfOther(fieldEndingAt(view, start, end)) | 0;
-  }
-  let type = head >>> 24, trackOffset = 0, at = start + 4;
+  const head = view.getInt32(start, true) & 0xffffff;
+  return head === (EVENT_TAG | end - start - 2 << 8 | TYPE_TAG << 16)
+    ? readEvent(view, start, end)
+    : typeOfOther(fieldEndingAt(view, start, end)) | 0;
+}
+
+/** The same for a message that is known to be such an event. */
+function readEvent(view: DataView, start: number, end: number): number {
+  let type = view.getUint8(start + 3), trackOffset = 0, at = start + 4;
   while (at < end) {
     const word = view.getUint16(at, true), key = word & 0xff;
     if (key === TYPE_TAG) type = word >> 8;
