@@ -14,6 +14,7 @@ import { SpanInfoFlag } from "../generated/subito.ts";
 import { TrackEvent, TrackEventType } from "../generated/trace.ts";
 import type { HeapWriter } from "../protozero/heap_writer.ts";
 import { FIXED64, putUtf8, shortVarint, tag } from "../protozero/wire.ts";
+import type { Draft } from "./draft.ts";
 import type { EventSequence } from "./event_sequence.ts";
 
 /** A span that runs a loop of slices would otherwise double the trace with its arrows. */
@@ -38,11 +39,10 @@ export function countArrowEnds(parent: SpanRef, bit: number): number {
   return parent.isRemote ? 2 : (parent.slots & bit) !== 0 ? 1 : 0;
 }
 
-/** Adds those flows to the fields of the TrackEvent with this number. */
+/** Adds those flows to the fields of the event. */
 export function addArrowEnds(
-  out: HeapWriter,
+  { encoded: out, number }: Draft,
   count: number,
-  number: number,
   parent: SpanRef,
 ): void {
   event.countSpanId(idKey, number);
@@ -59,14 +59,9 @@ export function addFlow(out: HeapWriter, tag: number, high: number, low: number)
   out.at = at + 10;
 }
 
-/** Asks for an arrow from `parent` to the event just written. A lost arrow is no lost event. */
-export function writeArrow(
-  sequence: EventSequence,
-  givenTime: number | undefined,
-  parent: SpanRef,
-  number: number,
-  name: string,
-): void {
+/** Asks for an arrow to the event just written, from its parent. A lost arrow is no lost event. */
+export function writeArrow(sequence: EventSequence, { rare, number }: Draft, name: string): void {
+  const { givenTime } = rare!, parent = rare!.parent!;
   parent.arrows++;
   const { records, clock, timeUnit } = sequence, out = records.openRecord(RecordKind.ARROW);
   if (out === undefined) return;
@@ -82,13 +77,14 @@ export function writeArrow(
 }
 
 /**
- * An instant under an open span is exported as an event of that span. This marks the span, so that
- * the exporter looks for such instants when it ends, and returns the flag that makes the exporter
- * hold this one until then.
+ * The flags that an event gets from where it stands. An instant under an open span is exported as
+ * an event of that span. So this marks the span, which makes the exporter look for such instants
+ * when it ends, and flags the instant, which makes the exporter hold it until then.
  */
-export function adoptionFlags(type: number, parent: SpanRef, bit: number): number {
+export function flagsUnder(parent: SpanRef, type: number, bit: number): number {
+  const flags = parent.isRemote ? SpanInfoFlag.REMOTE_PARENT : 0;
   const isOpen = (parent.slots & bit) !== 0 && (parent.flags & SpanInfoFlag.FOREIGN) === 0;
-  if (type !== TrackEventType.TYPE_INSTANT || !isOpen) return 0;
+  if (type !== TrackEventType.TYPE_INSTANT || !isOpen) return flags;
   parent.flags |= SpanFlag.NEEDS_MAPPING;
-  return SpanInfoFlag.IN_OPEN_SPAN;
+  return flags | SpanInfoFlag.IN_OPEN_SPAN;
 }

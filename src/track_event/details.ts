@@ -12,13 +12,13 @@ import type { HeapWriter } from "../protozero/heap_writer.ts";
 import { isInt64 } from "../protozero/wire.ts";
 import { writeAnnotations } from "./annotations.ts";
 import { ArgList, shortName } from "./arg_list.ts";
-import { addArrowEnds, adoptionFlags, countArrowEnds, writeArrow } from "./arrows.ts";
+import { addArrowEnds, countArrowEnds, flagsUnder, writeArrow } from "./arrows.ts";
 import type { Draft, RareDetails } from "./draft.ts";
 import type { EventSequence } from "./event_sequence.ts";
 import { BEGIN, END } from "./event_types.ts";
 import { MAX_INTERNED_CHARS } from "./labels.ts";
 import { BeginFate } from "./open_slices.ts";
-import { spanInfoSchema, writeParent } from "./span_info.ts";
+import { spanInfoSchema } from "./span_info.ts";
 
 const { LOST, RECORDED } = BeginFate;
 
@@ -56,11 +56,11 @@ function writeRare(sequence: EventSequence, draft: Draft, rare: RareDetails): bo
     encoded.int(TrackEvent.extraCounterValues, sequence.threadTimeAt(draft.time));
   }
   const arrows = parent === undefined ? 0 : countArrowEnds(parent, sequence.bit);
-  if (arrows > 0) addArrowEnds(encoded, arrows, draft.number, parent!);
-  addSpanInfo(sequence, draft, rare, arrows);
+  if (arrows > 0) addArrowEnds(draft, arrows, parent!);
+  addSpanInfo(sequence, draft, arrows);
   const arrived = sequence.write(draft);
   encoded.at = shared;
-  if (arrived && arrows > 0) writeArrow(sequence, givenTime, parent!, draft.number, name);
+  if (arrived && arrows > 0) writeArrow(sequence, draft, name);
   return arrived;
 }
 
@@ -100,19 +100,18 @@ function addCounterValue(sequence: EventSequence, draft: Draft, value: number | 
 }
 
 /** The SpanInfo is a field of the packet, so it must follow all the fields of the TrackEvent. */
-function addSpanInfo(
-  sequence: EventSequence,
-  draft: Draft,
-  rare: RareDetails,
-  arrows: number,
-): void {
-  const { type, encoded } = draft, { trace, parent, info } = rare, eventEnd = encoded.at;
-  if (rare.failed) sequence.interned.requireSchema(spanInfoSchema());
+function addSpanInfo(sequence: EventSequence, draft: Draft, arrows: number): void {
+  const { trace, parent, info, failed } = draft.rare!, out = draft.encoded, eventEnd = out.at;
+  if (failed) sequence.interned.requireSchema(spanInfoSchema());
   if (trace === undefined && info === undefined) return;
-  const flags = parent ? adoptionFlags(type, parent, sequence.bit) : 0;
-  encoded.begin(PacketHint.spanInfo);
-  if (trace !== undefined) writeParent(encoded, trace, flags, parent);
-  if (trace !== undefined) encoded.int(SpanInfo.arrows, arrows);
-  if (info !== undefined) encoded.raw(info.contents());
-  draft.packetBytes = encoded.end().at - eventEnd;
+  out.begin(PacketHint.spanInfo);
+  if (trace !== undefined) {
+    out.words(SpanInfo.traceIdHigh, trace.trace0, trace.trace1)
+      .words(SpanInfo.traceIdLow, trace.trace2, trace.trace3);
+    if (parent !== undefined) out.words(SpanInfo.parentSpanId, parent.span0, parent.span1);
+    const flags = parent === undefined ? 0 : flagsUnder(parent, draft.type, sequence.bit);
+    out.int(SpanInfo.flags, trace.traceFlags | flags).int(SpanInfo.arrows, arrows);
+  }
+  if (info !== undefined) out.raw(info.contents());
+  draft.packetBytes = out.end().at - eventEnd;
 }

@@ -78,8 +78,8 @@ export class RareDetails {
 export class Draft {
   isInUse = false;
   type = 0;
-  /** These two are of no use to an end, which leaves them as they were. */
-  category: CategoryState | null = null;
+  category!: CategoryState;
+  /** What is interned for it. An end has no use for this, and leaves it as it was. */
   name = NO_NAME;
   /**
    * `time` and `value` start as fractions. V8 then lays them out as doubles from the first, and
@@ -131,9 +131,9 @@ export class Draft {
   }
 
   /** Runs the app's getters, or its function. Several sessions each get a call of that function. */
-  readArgs(args: unknown, category: CategoryState): void {
+  readArgs(args: unknown): void {
     this.hasDetails = true;
-    const isForEach = typeof args === "function" && category.soloRecords === undefined;
+    const isForEach = typeof args === "function" && this.category.soloRecords === undefined;
     if (isForEach) this.markRare().lazyArgs = args;
     else this.args.addAll(args);
     this.flatBytes = this.args.flatBytes;
@@ -143,7 +143,8 @@ export class Draft {
   /** A name that is empty, long or dynamic is written out, in place of an id. */
   readName(given: unknown): void {
     const name = typeof given === "string" ? given : String(given);
-    const isInterned = name.length !== 0 && name.length <= MAX_NAME && !this.rare?.dynamicName;
+    const isInterned = name.length !== 0 && name.length <= MAX_NAME &&
+      this.rare?.dynamicName !== true;
     this.name = isInterned ? name : NO_NAME;
     if (!isInterned) this.markRare().spelledName = name;
   }

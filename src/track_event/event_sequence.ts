@@ -79,7 +79,7 @@ export class EventSequence extends Sequence {
   recordWriter: RecordWriter | undefined = undefined;
   /** The number that a reader will give the next begin or instant, or -1 if it cannot tell. */
   nextNumber = -1;
-  /** How many events have failed since the state last started over, and the slices' among them. */
+  /** How many events have failed since the state began, and the begins and ends among them. */
   missedEvents = 0;
   readonly missed: Missed[] = [];
   /**
@@ -121,8 +121,8 @@ export class EventSequence extends Sequence {
 
   /** Writes an event, and returns whether it arrived. */
   write(draft: Draft): boolean {
-    const { writer } = this, room = draft.hasDetails ? draft.flatBytes + draft.encoded.at : 0;
-    const fits = this.generation !== 0 && writer.at + OWN_BYTES + room <= writer.chunkEnd;
+    const room = OWN_BYTES + (draft.hasDetails === true ? draft.flatBytes + draft.encoded.at : 0);
+    const fits = this.generation !== 0 && this.writer.at + room <= this.writer.chunkEnd;
     return (fits && writeEvent(this, draft) === true) || this.#catchUp(draft);
   }
 

@@ -47,8 +47,11 @@ export class Labels {
   /** Interns the name and the category, if they are new. */
   find(owner: Owner, name: string): Label {
     const last = this.#last;
-    if (last.next.owner !== owner || last.next.name !== name) last.next = this.#lookUp(owner, name);
-    const label = last.next;
+    let label = last.next;
+    if (label.owner !== owner || label.name !== name) {
+      label = this.#lookUp(owner, name);
+      last.next = label;
+    }
     if (label !== last) this.#last = label;
     return label;
   }

@@ -70,16 +70,14 @@ export function record(
     draft = drafts.spare;
     draft.isInUse = true;
     draft.type = type;
+    draft.category = category;
     if (options !== undefined) {
       draft.applyOptions(options, type === COUNTER);
       onThread = draft.track === undefined;
     }
-    if (type !== END) {
-      draft.category = category;
-      if (type === COUNTER) draft.count(subject, args);
-      else if (args !== undefined) draft.readArgs(args, category);
-      if (type !== COUNTER) draft.readName(subject);
-    }
+    if (type === COUNTER) draft.count(subject, args);
+    else if (type !== END && args !== undefined) draft.readArgs(args);
+    if (type === BEGIN || type === INSTANT) draft.readName(subject);
     draft.time = now();
     top = slices.top;
 
@@ -90,11 +88,11 @@ export function record(
         const isKnown = slices.tooDeep === 0 && ((top.recorded | top.lost) & wanted) !== 0;
         pending = isKnown ? top.recorded : 0;
         if (isKnown ? top.lost !== 0 : slices.tooDeep > 0) loseIn(isKnown ? top.lost : wanted);
-        if (isKnown && top.span !== undefined) finishSpan(draft, category, top.span, pending);
+        if (isKnown && top.span !== undefined) finishSpan(draft, top.span, pending);
       }
       // An end's arguments are read after the clock, so that making them is not the slice's time.
-      if (kind === FAILED_END && pending !== 0) describeThrow(draft, category, args);
-      else if (args !== undefined && pending !== 0) draft.readArgs(args, category);
+      if (kind === FAILED_END && pending !== 0) describeThrow(draft, args);
+      else if (args !== undefined && pending !== 0) draft.readArgs(args);
     } else if (type === BEGIN && onThread && top.inner === top) {
       loseIn(wanted);
       pending = 0;
@@ -119,7 +117,8 @@ export function record(
     for (let i = 0, { all } = recording; pending !== 0 && i < all.length; i++) {
       const sequence = all[i]!, { bit } = sequence;
       if ((pending & bit) === 0) continue;
-      if (needsCare ? writeWithCare(sequence, draft) : sequence.write(draft)) arrived |= bit;
+      const hasArrived = needsCare ? writeWithCare(sequence, draft) : sequence.write(draft);
+      if (hasArrived === true) arrived |= bit;
       pending ^= bit;
     }
     draft.release();
@@ -171,28 +170,28 @@ export function record(
   }
 }
 
-function describeThrow(end: Draft, category: CategoryState, error: unknown): void {
+function describeThrow(end: Draft, error: unknown): void {
   end.fail();
   end.addToInfo().int(SpanInfo.flags, SpanInfoFlag.THREW);
-  end.readArgs({ [ERROR_ARGUMENT]: error }, category);
+  end.readArgs({ [ERROR_ARGUMENT]: error });
 }
 
 /** Records what the app has added to a slice as a span: its events now, and the rest with its end. */
-function finishSpan(end: Draft, category: CategoryState, span: SliceSpan, slots: number): void {
+function finishSpan(end: Draft, span: SliceSpan, slots: number): void {
   if (!span.finish()) return;
-  const { attributes, events, droppedEvents } = span.additions!;
+  const { attributes, events, droppedEvents } = span.additions!, { category } = end;
   for (const { name, attributes, time, givenTime } of events) {
     const event = Object.assign(new Draft(), { type: INSTANT, category, number: slices.count++ });
     // It may fall within a slice that is nested in this one, so it has to name its parent.
     Object.assign(event.markRare(), { givenTime: time, trace: span, parent: span });
-    event.readArgs(attributes, category);
+    event.readArgs(attributes);
     event.readName(name);
     if (givenTime !== undefined) event.addToInfo().fixed64(SpanInfo.timeUnixNano, givenTime);
     for (const sequence of recording.all) if (sequence.bit & slots) writeWithCare(sequence, event);
   }
   if (droppedEvents > 0) loseIn(slots, droppedEvents);
   span.describeAdditions(end.addToInfo());
-  end.readArgs(Object.fromEntries(attributes), category);
+  end.readArgs(Object.fromEntries(attributes));
   if (span.statusCode === StatusCode.ERROR) end.fail();
 }
 

@@ -1,10 +1,9 @@
 /**
- * Writes SpanInfo, the part of an event that says where it stands in an OpenTelemetry trace.
+ * What slices and laid-out spans write alike: the mark of a failure, and links to other spans.
  *
  * @module
  */
 
-import type { SpanRef } from "../context/span_ref.ts";
 import { FAILURE_CORRELATION } from "../format/conventions.ts";
 import type { Ids } from "../format/ids.ts";
 import { StatusCode } from "../generated/otlp_messages.ts";
@@ -25,20 +24,6 @@ let schema: Uint8Array | undefined;
 /** The FileDescriptorSet of what Perfetto shows of a span. */
 export function spanInfoSchema(): Uint8Array {
   return schema ??= fromBase64(SPAN_DESCRIPTOR);
-}
-
-/** Writes the fields of SpanInfo that put an event into a trace, under `parent` if there is one. */
-export function writeParent(
-  out: MessageWriter,
-  trace: SpanRef,
-  flags: number,
-  parent?: SpanRef,
-): void {
-  out.words(SpanInfo.traceIdHigh, trace.trace0, trace.trace1)
-    .words(SpanInfo.traceIdLow, trace.trace2, trace.trace3);
-  if (parent !== undefined) out.words(SpanInfo.parentSpanId, parent.span0, parent.span1);
-  if (parent?.isRemote) flags |= SpanInfoFlag.REMOTE_PARENT;
-  out.int(SpanInfo.flags, flags | trace.traceFlags);
 }
 
 /** Writes the fields of a TrackEvent that show it as failed. The trace must have the schema. */
