@@ -11,6 +11,7 @@ import { afterInBackground, keepingAlive } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
 import type { ControlBlock } from "../runtime/control_block.ts";
 import { removeOrphans } from "../runtime/instance_control.ts";
+import { watchFirstRelease } from "../runtime/signal_listeners.ts";
 import {
   type Notice,
   outlivesProcess,
@@ -83,6 +84,7 @@ export class Host {
     ...[argument]: Parameters<Service[M]>
   ): Promise<Awaited<ReturnType<Service[M]>>> {
     this.#hasBeenCalled = true;
+    if (method === "connect" || method === "startSystem") watchFirstRelease(this.#control);
     if (this.#starting) await this.kind();
     if (this.#failure) throw this.#failure;
     try {
@@ -97,6 +99,7 @@ export class Host {
 
   /** Resolves when an in-process session records. The first one does before the service is there. */
   async start(plan: SessionPlan): Promise<void> {
+    if (outlivesProcess(plan)) watchFirstRelease(this.#control);
     if (plan.file !== undefined && this.#mayStartAhead(plan)) {
       await this.kind();
       if (this.#link) await keepingAlive(this.#link.call("openFile", plan));
