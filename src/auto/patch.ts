@@ -1,7 +1,7 @@
 import { builtin } from "../platform/builtin.ts";
+import { replace, type Undo, undoAll } from "../platform/undoable.ts";
 
-/** Takes a part of the instrumentation away again. */
-export type Undo = () => void;
+export { type Undo, undoAll };
 
 /**
  * Replaces a function with one made from it, which keeps its name and its other properties. One that
@@ -12,23 +12,16 @@ export function patch<Owner extends object, Key extends keyof Owner>(
   key: Key,
   wrap: (original: Owner[Key]) => Owner[Key],
 ): Undo {
-  const original = owner[key];
-  if (original === undefined) return () => {};
-  const wrapper = wrap(original);
-  for (const name of Reflect.ownKeys(original as object)) {
-    const property = Object.getOwnPropertyDescriptor(original, name)!;
-    if (name !== "prototype" && name !== "arguments" && name !== "caller") {
-      Reflect.defineProperty(wrapper as object, name, property);
+  return replace<Owner[Key]>(owner, key, (original) => {
+    const wrapper = wrap(original);
+    for (const name of Reflect.ownKeys(original as object)) {
+      const property = Object.getOwnPropertyDescriptor(original, name)!;
+      if (name !== "prototype" && name !== "arguments" && name !== "caller") {
+        Reflect.defineProperty(wrapper as object, name, property);
+      }
     }
-  }
-  owner[key] = wrapper;
-  return () => {
-    if (owner[key] === wrapper) owner[key] = original;
-  };
-}
-
-export function undoAll(undos: readonly Undo[]): Undo {
-  return () => undos.forEach((undo) => undo());
+    return wrapper;
+  });
 }
 
 /** Runs what only records. It reads the app's values, and what those throw must not reach the app. */

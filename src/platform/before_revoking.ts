@@ -1,10 +1,8 @@
-import { callFirst } from "./call_first.ts";
 import { DENO } from "./this_process.ts";
+import { callFirst, type Undo, undoAll } from "./undoable.ts";
 
-/** Runs `task` before the app gives up any permission, until the returned function is called. */
-export function beforeRevoking(task: () => void): () => void {
-  const undos = ["revoke", "revokeSync"].map((method) =>
-    callFirst(DENO?.Permissions.prototype ?? null, method, task)
-  );
-  return () => undos.forEach((undo) => undo());
+/** Runs `task` before the app gives up any permission. */
+export function beforeRevoking(task: () => void): Undo {
+  const owner = DENO?.Permissions.prototype ?? null;
+  return undoAll([callFirst(owner, "revoke", task), callFirst(owner, "revokeSync", task)]);
 }

@@ -1,6 +1,6 @@
-import { builtin, type NodeWorker, type NodeWorkerOptions } from "./builtin.ts";
-import { inlineModule } from "./own_modules.ts";
+import type { NodeWorker, NodeWorkerOptions } from "./builtin.ts";
 import { RUNTIME } from "./this_process.ts";
+import { startUnreferencedWorker } from "./unreferenced_worker.ts";
 
 /** That of ./detached_worker.ts, on Node and Bun, where an unreferenced Worker is enough. */
 export function startDetachedWorker(
@@ -8,12 +8,8 @@ export function startDetachedWorker(
   receiver: string,
   onEnd: (cause: unknown) => void,
 ): NodeWorker {
-  const parentPort = 'process.getBuiltinModule("node:worker_threads").parentPort';
-  const { Worker } = builtin("node:worker_threads");
-  const url = inlineModule(`${parentPort}.on("message", ${receiver});`);
-  const worker = new Worker(url, RUNTIME === "node" ? { name, ...apartFromApp() } : { name });
-  worker.on("error", onEnd).on("exit", () => onEnd("its Worker has ended")).unref();
-  return worker;
+  const options = RUNTIME === "node" ? { name, ...apartFromApp() } : { name };
+  return startUnreferencedWorker(receiver, options, onEnd);
 }
 
 /** A Worker would run the app's preloads again, and one of those may be what starts it. */

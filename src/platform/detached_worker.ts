@@ -1,6 +1,7 @@
-import { builtin, type NodePort } from "./builtin.ts";
+import type { NodePort } from "./builtin.ts";
 import { withoutListeningToWorkers } from "./deno_internals.ts";
 import { inlineModule } from "./own_modules.ts";
+import { startUnreferencedWorker } from "./unreferenced_worker.ts";
 
 /** A Worker that takes messages and sends none. */
 export interface DetachedWorker {
@@ -31,13 +32,8 @@ export function startDetachedWorker(
   const NativeWorker = nativeOf(globalThis.Worker);
   const webWorker = NativeWorker &&
     withoutListeningToWorkers(() => new NativeWorker(url, { name, type: "module" }));
-  if (webWorker) return webWorker as DetachedWorker;
-
-  const parentPort = 'process.getBuiltinModule("node:worker_threads").parentPort';
-  const { Worker } = builtin("node:worker_threads");
-  const worker = new Worker(inlineModule(`${parentPort}.on("message", ${receiver});`), { name });
-  worker.on("error", onEnd).on("exit", () => onEnd("its Worker has ended")).unref();
-  return worker;
+  return webWorker as DetachedWorker | undefined ??
+    startUnreferencedWorker(receiver, { name }, onEnd);
 }
 
 /** Instrumentation, that of any copy of Subito included, puts a subclass in the global's place. */

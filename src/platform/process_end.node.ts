@@ -4,7 +4,7 @@
  * @module
  */
 
-import { callFirst } from "./call_first.ts";
+import { callFirst } from "./undoable.ts";
 import { isObserver, markAsObserver } from "./other_copies.ts";
 import type { ProcessEndListener } from "./process_end.ts";
 import { FATAL_SIGNALS } from "./signals.ts";

@@ -1,5 +1,5 @@
 import { builtin } from "./builtin.ts";
-import { callFirst } from "./call_first.ts";
+import { callFirst } from "./undoable.ts";
 
 /** What a Worker wants to be told. */
 export interface WorkerEndListener {

@@ -9,6 +9,7 @@
 import { builtin } from "./builtin.ts";
 import { RUNTIME } from "./this_process.ts";
 import { soon } from "./timers.ts";
+import { replace, type Undo, undoAll } from "./undoable.ts";
 
 export interface WorkerStartListener {
   /** This thread is about to make a Worker. */
@@ -20,24 +21,18 @@ export interface WorkerStartListener {
 type Constructor = new (...args: never[]) => object;
 
 /** Tells of the Workers that a session would delay. Returns the way to stop that. */
-export function watchWorkerStarts(listener: WorkerStartListener): () => void {
-  const undos = RUNTIME === "deno" ? [watchWebWorkers(listener), watchNodeWorkers(listener)] : [];
-  return () => undos.forEach((undo) => undo());
-}
-
-function watchWebWorkers({ starts, hasStarted }: WorkerStartListener): () => void {
-  const Original = globalThis.Worker;
-  if (typeof Original !== "function") return () => {};
-  const Watched = between(Original, starts, hasStarted);
-  Reflect.set(globalThis, "Worker", Watched);
-  return () => globalThis.Worker === Watched && Reflect.set(globalThis, "Worker", Original);
+export function watchWorkerStarts(listener: WorkerStartListener): Undo {
+  if (RUNTIME !== "deno") return () => {};
+  const watch = (Class: Constructor): Constructor =>
+    between(Class, listener.starts, listener.hasStarted);
+  return undoAll([replace(globalThis, "Worker", watch), watchNodeWorkers(listener)]);
 }
 
 /**
  * Apps import Node's class by name, and such a binding cannot be changed. So its constructor is seen
  * to begin by its call of `super`, and to end by the message on its channel.
  */
-function watchNodeWorkers({ starts, hasStarted }: WorkerStartListener): () => void {
+function watchNodeWorkers({ starts, hasStarted }: WorkerStartListener): Undo {
   let Class: Constructor = builtin("node:worker_threads").Worker;
   let Base: Constructor | null = Object.getPrototypeOf(Class);
   // Instrumentation may have put subclasses in its place.

@@ -42,17 +42,6 @@ export class OwnedInstance {
     );
   }
 
-  /** Like `add`, for one that records before its session has started, and at most to `deadline`. */
-  static addStartup(
-    control: ControlBlock,
-    deadline: number,
-    settings: Omit<InstanceSettings, "phase" | "targetBuffer" | "startup">,
-  ): OwnedInstance {
-    const reservation = Atomics.add(control.words, NEXT_RESERVATION, 1) + 1;
-    const startup = { reservation, since: now(), deadline };
-    return OwnedInstance.add(control, { ...settings, phase: "running", targetBuffer: 0, startup });
-  }
-
   /**
    * Like `add`, but takes over what startup tracing has recorded for the data source. If that used
    * another config, it ends and a new instance takes its place.
@@ -132,6 +121,35 @@ export class OwnedInstance {
 function startupEntries(control: ControlBlock, backend: Backend): Entry<InstanceRecord>[] {
   return control.instances.entries()
     .filter(({ value }) => value.backend === backend && value.targetBuffer === 0);
+}
+
+/**
+ * Starts instances that record before their session has started, and at most until `deadline`.
+ *
+ * @returns Their reservations, and the way to end those that no session has adopted.
+ * @throws {RangeError} If there is no room for them all. None is left then.
+ */
+export function addStartup(
+  control: ControlBlock,
+  backend: Backend,
+  deadline: number,
+  sources: readonly Omit<InstanceSettings, "backend" | "phase" | "targetBuffer" | "startup">[],
+): { reservations: number[]; abort(): void } {
+  const ids: number[] = [], reservations: number[] = [];
+  const abort = (): void => abortStartup(control, backend, ids);
+  try {
+    for (const source of sources) {
+      const reservation = Atomics.add(control.words, NEXT_RESERVATION, 1) + 1;
+      const startup = { reservation, since: now(), deadline };
+      const settings = { ...source, backend, phase: "running", targetBuffer: 0, startup } as const;
+      ids.push(OwnedInstance.add(control, settings).record.id);
+      reservations.push(reservation);
+    }
+  } catch (error) {
+    abort();
+    throw error;
+  }
+  return { reservations, abort };
 }
 
 /** Ends the startup instances that no session has adopted, or just those with the given ids. */

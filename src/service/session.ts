@@ -5,8 +5,7 @@ import { CPU_SOURCE } from "../format/profile.ts";
 import type { DataSourceConfig } from "../generated/config_types.ts";
 import { INTERCEPTOR_TIMEOUT_MS } from "../interceptor/interceptor.ts";
 import { concat } from "../platform/bytes.ts";
-import { promiseOf } from "../platform/promises.ts";
-import { messageOf, quote } from "../platform/text.ts";
+import { quote } from "../platform/text.ts";
 import { afterInBackground, everyInBackground, type Timer } from "../platform/timers.ts";
 import { warn } from "../platform/warn.ts";
 import { type ControlBlock, NEXT_BUFFER } from "../runtime/control_block.ts";
@@ -26,9 +25,9 @@ import {
   widestSampling,
 } from "./protocol.ts";
 import { Recording, tickMsOf } from "./recording.ts";
-import { clockPacket, lossPackets, statsPacket, triggerPacket } from "./service_packets.ts";
+import { clockPacket, lossPackets, statsPacket } from "./service_packets.ts";
 import { SourceTarget, type TargetOwner } from "./source_target.ts";
-import { Triggers } from "./triggers.ts";
+import { TriggerActions, type Triggered } from "./trigger_actions.ts";
 
 /** What a session gets from the service. */
 export interface SessionHost {
@@ -49,19 +48,17 @@ const POLICIES = {
 } as const;
 
 /** An in-process session, on the service's thread. */
-export class Session implements ServedSession, TargetOwner {
+export class Session implements ServedSession, TargetOwner, Triggered {
   readonly stats: TraceStats;
   wallOffset = 0n;
   readonly #host: SessionHost;
   readonly #plan: SessionPlan;
   readonly #recording: Recording;
-  readonly #triggers: Triggers;
+  readonly #triggers: TriggerActions;
   readonly #outlets: Outlet[];
   readonly #instances: OwnedInstance[] = [];
   readonly #targets = new Map<number, SourceTarget>();
   readonly #timers = new Set<Timer>();
-  /** The triggers whose snapshot is waiting for its delay. */
-  readonly #snapshotsDue = new Set<string>();
   #lastSequenceId = SERVICE_SEQUENCE;
   /** The greatest reading of the wall clock in the trace. */
   #latestWall = 0n;
@@ -85,7 +82,7 @@ export class Session implements ServedSession, TargetOwner {
     this.#host = host;
     this.#plan = plan;
     this.stats = emptyStats(host.kind);
-    this.#triggers = new Triggers(plan.config.triggerConfig, host.control.handle.processName);
+    this.#triggers = new TriggerActions(this, host.control, plan.config.triggerConfig);
     this.#outlets = hosted.map((outlet, index) => outlet ?? this.#appOutlet(index));
     this.#recording = new Recording(plan, () => this.newSequenceId(), writer);
   }
@@ -152,6 +149,7 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   stop(withinMs?: number): Promise<TraceResult> {
+    this.#triggers.stop();
     if (withinMs !== undefined) {
       this.#interceptorTimeoutMs = withinMs;
       // Nobody will read a trace in memory, and laying out its spans would delay the exit.
@@ -164,25 +162,12 @@ export class Session implements ServedSession, TargetOwner {
   }
 
   onTrigger(name: string): void {
-    const { control } = this.#host, { action } = this.#triggers;
-    const delayMs = this.#result || this.#snapshotsDue.has(name)
-      ? undefined
-      : this.#triggers.fire(name);
-    if (delayMs === undefined) return;
-    this.#note(triggerPacket(now(), name, control.handle.processName, delayMs));
-    if (action === "snapshot") {
-      this.#snapshotsDue.add(name);
-      const deliver = (): void => {
-        // A session that is stopping delivers the snapshots that are due itself, in `#finish`.
-        if (!this.#result) this.#deliverSnapshot(name);
-      };
-      return this.#after(delayMs, () => control.samplers.afterCollecting(deliver));
-    }
-    if (action === "start") {
-      for (const instance of this.#instances) instance.advanceTo("running");
-      control.advanceEpoch();
-    }
-    if (action === "stop" || delayMs > 0) this.#after(delayMs, () => this.#end());
+    this.#triggers.fire(name);
+  }
+
+  startSources(): void {
+    for (const instance of this.#instances) instance.advanceTo("running");
+    this.#host.control.advanceEpoch();
   }
 
   profile(config: DataSourceConfig | undefined): void {
@@ -224,7 +209,7 @@ export class Session implements ServedSession, TargetOwner {
       sampling: widestSampling(taps.map(({ plan }) => plan)),
     } as const;
     this.#instances.push(
-      ...this.#triggers.action === "start"
+      ...this.#triggers.delaysStart
         ? [OwnedInstance.add(control, { ...settings, phase: "set-up" })]
         : OwnedInstance.addOrAdopt(
           control,
@@ -250,20 +235,14 @@ export class Session implements ServedSession, TargetOwner {
     this.#followWallClock();
     this.#recording.flush();
 
-    this.#after(tickMsOf(config, false), () => this.#tick());
+    this.after(tickMsOf(config, false), () => this.#tick());
     const clearMs = config.incrementalStateConfig?.clearPeriodMs;
     if (clearMs) this.#timers.add(everyInBackground(clearMs, () => this.clearIncrementalState()));
-    if (config.durationMs) this.#after(config.durationMs, () => this.#end());
-    if (config.triggerConfig?.triggerTimeoutMs) {
-      this.#after(config.triggerConfig.triggerTimeoutMs, () => {
-        if (this.#triggers.hasFired && this.#triggers.action !== "snapshot") return;
-        this.#keepsData = this.#triggers.hasFired;
-        this.#end();
-      });
-    }
+    if (config.durationMs) this.after(config.durationMs, () => this.end());
+    this.#triggers.startTimeout();
   }
 
-  #after(delayMs: number, task: () => void): void {
+  after(delayMs: number, task: () => void): void {
     const timer = afterInBackground(delayMs, () => {
       this.#timers.delete(timer);
       task();
@@ -274,10 +253,10 @@ export class Session implements ServedSession, TargetOwner {
   #tick(): void {
     if (!this.#host.endpoint.congested) this.#drain("due");
     this.#recording.tick();
-    if (this.#recording.isFull) return void this.#end();
+    if (this.#recording.isFull) return void this.end();
     this.#quietTicks = this.#packetsAtTick === this.stats.packets ? this.#quietTicks + 1 : 0;
     this.#packetsAtTick = this.stats.packets;
-    this.#after(
+    this.after(
       tickMsOf(this.#plan.config, this.#quietTicks > IDLE_AFTER_TICKS),
       () => this.#tick(),
     );
@@ -314,10 +293,10 @@ export class Session implements ServedSession, TargetOwner {
     this.#host.control.publishWallOffset();
     const wall = BigInt(this.#drainedAt) + offset, isSetBack = wall < this.#latestWall;
     if (!isSetBack) this.#latestWall = wall;
-    this.#note(clockPacket(this.#drainedAt, wall, isSetBack));
+    this.note(clockPacket(this.#drainedAt, wall, isSetBack));
   }
 
-  #note(framed: Uint8Array): void {
+  note(framed: Uint8Array): void {
     this.#recording.note(framed);
     for (const outlet of this.#outlets) outlet.push(framed, 0);
   }
@@ -334,26 +313,22 @@ export class Session implements ServedSession, TargetOwner {
     );
   }
 
-  #deliverSnapshot(trigger: string): void {
-    this.#snapshotsDue.delete(trigger);
+  deliverSnapshot(trigger: string): void | Promise<unknown> {
     this.#drain("trace");
+    if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot(this.#closingPacket);
     const send = (bytes: Uint8Array): void =>
       this.#host.notify({ kind: "snapshot", session: this.#plan.id, trigger, bytes });
-    promiseOf(() => {
-      if (!this.#plan.wantsSnapshots) return this.#recording.saveSnapshot(this.#closingPacket);
-      const trace = this.#recording.snapshot(this.#closingPacket);
-      return trace instanceof Promise ? trace.then(send) : send(trace);
-    }).catch((error) =>
-      warn(`the snapshot for trigger ${quote(trigger)} is lost: ${messageOf(error)}`)
-    );
+    const trace = this.#recording.snapshot(this.#closingPacket);
+    return trace instanceof Promise ? trace.then(send) : send(trace);
   }
 
   /**
    * Stops without being asked, as the config says. The app's thread is told, and calls `stop` for
    * the result, so any error reaches it there.
    */
-  #end(): void {
+  end(keepsData = true): void {
     if (this.#result) return;
+    this.#keepsData &&= keepsData;
     this.#host.control.samplers.afterCollecting(() => this.stop()).catch(() => {}).then(() =>
       this.#host.notify({ kind: "ended", session: this.#plan.id })
     );
@@ -389,13 +364,13 @@ export class Session implements ServedSession, TargetOwner {
 
   async #finish(): Promise<TraceResult> {
     for (const timer of this.#timers) timer.cancel();
-    for (const trigger of this.#snapshotsDue) this.#deliverSnapshot(trigger);
+    this.#triggers.finish();
     if (this.#instances.some(isProfiler)) {
-      this.#note(blockedThreadPackets(this.#host.control.samplers));
+      this.note(blockedThreadPackets(this.#host.control.samplers));
     }
     const unmarked = this.#removeSources(), recording = this.#recording;
     if (unmarked > 0) {
-      this.#note(lossPackets(this.#host.control.handle.processKey, now(), unmarked));
+      this.note(lossPackets(this.#host.control.handle.processKey, now(), unmarked));
     }
     recording.flush();
     const { bytes, size } = recording.finish(this.#closingPacket, this.#keepsData);

@@ -11,7 +11,7 @@
 import { sourcesOf } from "../config/validate.ts";
 import { isWatched } from "../platform/watch_mode.ts";
 import type { ControlBlock } from "../runtime/control_block.ts";
-import { abortStartup, OwnedInstance } from "../runtime/instance_control.ts";
+import { addStartup } from "../runtime/instance_control.ts";
 import { type SessionPlan, sideBytesOf, widestSampling } from "../service/protocol.ts";
 
 /**
@@ -35,29 +35,26 @@ export function mayRecordAhead(control: ControlBlock, plan: SessionPlan): boolea
 
 /** Returns the way to take it back, or nothing if the instances do not fit. */
 export function recordAhead(control: ControlBlock, plan: SessionPlan): (() => void) | undefined {
-  const arbiter = control.arbiters["in-process"], ids: number[] = [];
+  const arbiter = control.arbiters["in-process"];
   const ring = plan.config.writeIntoFile ? undefined : plan.config.buffers?.[0];
-  const abort = (): void => abortStartup(control, "in-process", ids);
+  const sources = sourcesOf(plan.config).map((config) => ({
+    config,
+    policy: plan.policy,
+    stateBytes: ring && sideBytesOf(ring.sizeKb! * 1024),
+    sampling: widestSampling(plan.interceptors),
+  }));
+  let started: ReturnType<typeof addStartup> | undefined;
   try {
-    for (const config of sourcesOf(plan.config)) {
-      const { record } = OwnedInstance.addStartup(control, NO_DEADLINE, {
-        config,
-        backend: "in-process",
-        policy: plan.policy,
-        stateBytes: ring && sideBytesOf(ring.sizeKb! * 1024),
-        sampling: widestSampling(plan.interceptors),
-      });
-      ids.push(record.id);
-      // The service starts to take chunks before it adopts the instances, and would throw away
-      // those that have no buffer yet. An open reservation holds all commits back until then.
-      arbiter.reserve(record.startup!.reservation);
-    }
+    started = addStartup(control, "in-process", NO_DEADLINE, sources);
+    // The service starts to take chunks before it adopts the instances, and would throw away those
+    // that have no buffer yet. An open reservation holds all commits back until then.
+    for (const reservation of started.reservations) arbiter.reserve(reservation);
   } catch {
     // The service meets the same limit, and reports it.
-    abort();
+    started?.abort();
     return undefined;
   }
   arbiter.expectsEndpoint = true;
   control.advanceEpoch();
-  return abort;
+  return started.abort;
 }

@@ -2,7 +2,7 @@ import { now } from "../clock/clock.ts";
 import { checkOptions, integer, OBJECT, oneOf, TEXTS } from "../platform/check_options.ts";
 import { afterInBackground } from "../platform/timers.ts";
 import { TRACK_EVENT } from "../runtime/catalog.ts";
-import { abortStartup, OwnedInstance } from "../runtime/instance_control.ts";
+import { addStartup } from "../runtime/instance_control.ts";
 import { ownControlBlock } from "../runtime/runtime.ts";
 import { type CategoryFilter, trackEventConfigOf } from "./options.ts";
 
@@ -39,6 +39,7 @@ export interface StartupTracing {
  * ```
  *
  * @throws {Error} If the backend is already recording.
+ * @throws {RangeError} If there are more data sources than can run at once.
  */
 export function startStartupTracing(options: StartupTracingOptions = {}): StartupTracing {
   const action = "start startup tracing";
@@ -56,20 +57,16 @@ export function startStartupTracing(options: StartupTracingOptions = {}): Startu
   if (control.instances.entries().some(({ value }) => value.backend === backend)) {
     throw new Error(`Cannot ${action}: the ${backend} backend is already recording`);
   }
-  const ids: number[] = [];
+  const sources = [...new Set([TRACK_EVENT, ...dataSources])].map((name) => ({
+    config: name === TRACK_EVENT ? { name, trackEventConfig } : { name },
+    policy: "drop" as const,
+  }));
+  const started = addStartup(control, backend, now() + timeoutMs * 1e6, sources);
   const abort = (): void => {
-    abortStartup(control, backend, ids);
+    started.abort();
     control.advanceEpoch();
   };
   afterInBackground(timeoutMs, abort);
-  for (const name of new Set([TRACK_EVENT, ...dataSources])) {
-    const { record } = OwnedInstance.addStartup(control, now() + timeoutMs * 1e6, {
-      config: name === TRACK_EVENT ? { name, trackEventConfig } : { name },
-      backend,
-      policy: "drop",
-    });
-    ids.push(record.id);
-  }
   control.advanceEpoch();
   return { abort };
 }

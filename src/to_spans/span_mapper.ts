@@ -12,11 +12,9 @@ import { isCollection } from "../format/profile.ts";
 import type { SpanIds } from "../format/ids.ts";
 import { SpanFields } from "../format/span_fields.ts";
 import { SpanFlag } from "../format/span_records.ts";
-import { EntryKind, type RunEntry, type Scope, SpanAt } from "../format/span_run.ts";
+import { EntryKind, type RunEntry, SpanAt } from "../format/span_run.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
-import { BoundedMap } from "../platform/bounded_map.ts";
 import { annotationValueOf, type Pairs } from "../reader/read_annotation.ts";
-import { ClockPoint } from "../reader/clocks.ts";
 import {
   type EventRecord,
   HAS_ARGS,
@@ -24,27 +22,18 @@ import {
   ONE_FLOW,
   type TraceEvent,
 } from "../reader/event.ts";
-import { putArgument } from "./attributes.ts";
-import { CONSOLE_CATEGORY, consoleLineOf } from "./console_line.ts";
 import { EarlyInstants } from "./early_instants.ts";
 import { identifyAsRoot } from "./event_ids.ts";
 import { FlowLinks } from "./flow_links.ts";
+import { type LogAndGaugeOptions, LogsAndGauges } from "./logs_and_gauges.ts";
 import { OpenSpans } from "./open_spans.ts";
+import { Origins } from "./origins.ts";
 import { decodeAttributes, decodeSpan, eventOfOptions } from "./run_decoder.ts";
-import { Series } from "./series.ts";
 import { SpanBuilder } from "./span_builder.ts";
-import {
-  addNanos,
-  compareTimes,
-  type HrTime,
-  LinkData,
-  type LogData,
-  type PointData,
-  SpanData,
-} from "./span_data.ts";
+import { addNanos, compareTimes, type HrTime, SpanData } from "./span_data.ts";
 import { SpanInfo } from "./span_info_reader.ts";
 
-export interface MapperOptions {
+export interface MapperOptions extends LogAndGaugeOptions {
   /**
    * Set for a stored trace, whose slices are sampled here. In a live session, each thread has
    * already asked its sampler.
@@ -57,11 +46,6 @@ export interface MapperOptions {
   readonly limits: SpanLimits;
   /** For a viewer: gets each span that starts with an event. All spans then come out, sampled or not. */
   onStart?(span: SpanData, event: TraceEvent, isAsync: boolean): void;
-  readonly onPoint?: ((point: PointData) => void) | undefined;
-  /** Takes each line of the console. Those then become no spans of their own. */
-  readonly onLog?: ((log: LogData) => void) | undefined;
-  /** For the attributes of those: how many, and how long a value. */
-  readonly logLimits?: readonly [count: number, length: number] | undefined;
   readonly holder?: SliceHolder | undefined;
 }
 
@@ -80,7 +64,6 @@ const DECISIVE_FLAGS = SAMPLED | FOREIGN | SpanFlag.NEEDS_MAPPING | SpanFlag.OPE
   SpanFlag.UNFINISHED;
 /** A span holds no more events than this while it is open. */
 const MAX_HELD_EVENTS = 10_000;
-const MAX_SCOPE_BYTES = 256 << 10;
 
 /** Whether an entry is a span to export that has ended, and that needs nothing but its own fields. */
 export function isPlainSpan(entry: RunEntry): boolean {
@@ -91,15 +74,12 @@ export class SpanMapper {
   readonly #options: MapperOptions;
   readonly #builder: SpanBuilder;
   readonly #holder: SliceHolder | undefined;
-  readonly #series = new Series();
+  readonly #origins = new Origins();
+  readonly #logsAndGauges: LogsAndGauges;
   readonly #flows: FlowLinks;
   readonly #info = new SpanInfo();
   readonly #open = new OpenSpans();
   readonly #early = new EarlyInstants((event) => this.#standAlone(event));
-  readonly #scopes = new BoundedMap<string, Scope>(MAX_SCOPE_BYTES, (_, key) => 192 + key.length);
-  #lastScope: Scope = { name: "" };
-  /** For a trace with no wall clock: its first event counts as the present. */
-  #madeUpWall: ClockPoint | undefined;
 
   constructor(
     options: MapperOptions,
@@ -108,6 +88,7 @@ export class SpanMapper {
     this.#options = options;
     this.#builder = new SpanBuilder(options.limits);
     this.#holder = options.holder;
+    this.#logsAndGauges = new LogsAndGauges(options, this.#origins);
     this.#flows = new FlowLinks((span) => this.#wants(span.flags) && onSpan(span));
   }
 
@@ -131,7 +112,7 @@ export class SpanMapper {
     if (isCollection(event)) return;
     if (event.type === "begin") this.#begin(event, this.#info.read(event));
     else if (event.type === "end") this.#end(event);
-    else if (event.type === "counter") this.#counter(event);
+    else if (event.type === "counter") this.#logsAndGauges.addCounter(event);
     else if (event.category !== OWN_CATEGORY) this.#instant(event, this.#info.read(event));
   }
 
@@ -213,12 +194,12 @@ export class SpanMapper {
     const span = new SpanData();
     this.#identify(span, event, info);
     span.name = event.name;
-    span.scope = this.#scopeOf(event.category, info.scopeVersion, info.schemaUrl);
+    span.scope = this.#origins.scopeOf(event.category, info.scopeVersion, info.schemaUrl);
     span.process = event.track.process;
     span.kind = info.kind;
     span.startedAt = event.timestamp;
     span.hasGivenStart = info.time !== undefined;
-    span.start = info.time ?? this.#wallTime(event);
+    span.start = info.time ?? this.#origins.wallTime(event);
     this.#options.onStart?.(span, event, info.hasSpanId);
     // Subito's first file format does not say how many flows are only arrows. There, a span has one
     // such flow, which leads to its children.
@@ -305,7 +286,7 @@ export class SpanMapper {
   }
 
   #instant(event: EventRecord, info: SpanInfo): void {
-    if (event.category === CONSOLE_CATEGORY) this.#log(event, info);
+    this.#logsAndGauges.addInstant(event, info);
     if (!this.#wants(info.flags | SAMPLED)) return;
     const span = this.#spanAround(event, info);
     if (span !== undefined && this.#wants(span.flags | SAMPLED)) {
@@ -317,25 +298,6 @@ export class SpanMapper {
     if (!this.#isFull(waiting?.events, info)) this.#early.add(event, info.parent0, info.parent1);
     else if (this.#builder.dropsInstants && waiting) waiting.dropped++;
     else if (!this.#builder.dropsInstants) this.#standAlone(event);
-  }
-
-  /** A line is logged whether or not its span is sampled, and whichever SDK exports that. */
-  #log(event: EventRecord, info: SpanInfo): void {
-    const { onLog, logLimits: [countLimit, lengthLimit] = [Infinity, Infinity] } = this.#options;
-    const line = onLog && consoleLineOf(event);
-    if (line === undefined) return;
-    const { thread, process } = event.track, scope = this.#scopeOf(event.category, "", "");
-    const log = {
-      ...line,
-      scope,
-      process,
-      time: this.#wallTime(event),
-      span: parentOf(event, info),
-      attributes: [],
-      droppedAttributes: 0,
-    };
-    putArgument(log, "thread", { id: thread?.tid, name: thread?.name }, countLimit, lengthLimit);
-    onLog!(log);
   }
 
   #spanAround(event: EventRecord, info: SpanInfo): SpanData | undefined {
@@ -389,22 +351,12 @@ export class SpanMapper {
 
   /** Rather than being lost, an instant that no span takes becomes a span of no length. */
   #standAlone(event: EventRecord): void {
-    if (this.#options.onLog && event.category === CONSOLE_CATEGORY && consoleLineOf(event)) return;
+    if (this.#logsAndGauges.logs(event)) return;
     const span = this.#start(event, this.#info.read(event));
     this.addBeginAttributes(span, event);
     span.end = span.start;
     span.endedAt = span.startedAt;
     this.#flows.finish(span, event.timestamp);
-  }
-
-  #counter(event: EventRecord): void {
-    const { name, track, value, category } = event, { onPoint } = this.#options;
-    // A value with no bytes of its own rode on another event, as thread time does. It is no gauge
-    // of the app's.
-    if (onPoint === undefined || name === "" || event.buffer.length === 0) return;
-    const { unit, process } = track, attributes = this.#series.attributesOf(track);
-    const scope = this.#scopeOf(category, "", ""), time = this.#wallTime(event);
-    onPoint({ name, unit, process, value, scope, time, attributes });
   }
 
   /**
@@ -415,38 +367,12 @@ export class SpanMapper {
     if (event.traits >= (arrows + 1) * ONE_FLOW) this.#flows.note(span, event, event.timestamp);
   }
 
-  #scopeOf(name: string, version: string, schemaUrl: string): Scope {
-    const last = this.#lastScope;
-    if (last.name === name && last.version === version && last.schemaUrl === schemaUrl) return last;
-    const key = version || schemaUrl ? JSON.stringify([name, version, schemaUrl]) : name;
-    this.#lastScope = this.#scopes.get(key) ?? this.#scopes.set(key, { name, version, schemaUrl });
-    return this.#lastScope;
-  }
-
   /** Counts from the span's start on the monotonic clock, whatever the wall clock has done since. */
   #timeWithin({ hasGivenStart, start, startedAt }: SpanData, event: EventRecord): HrTime {
     return hasGivenStart
-      ? this.#wallTime(event)
+      ? this.#origins.wallTime(event)
       : addNanos(start[0], start[1], event.timestamp - startedAt);
   }
-
-  #wallTime({ scope, timestamp }: EventRecord): HrTime {
-    const point = scope.timeline.wallPointAt(timestamp) ??
-      (this.#madeUpWall ??= new ClockPoint(BigInt(Date.now()), 1e6, false, timestamp));
-    return addNanos(point.seconds, point.nanos, timestamp - point.time);
-  }
-}
-
-/** The ids of the slice or span that an instant is in. */
-function parentOf({ enclosing }: EventRecord, info: SpanInfo): LinkData | undefined {
-  const outer = enclosing?.attachment as SpanData | undefined, trace = info.hasTrace ? info : outer;
-  if (trace === undefined) return undefined;
-  const parent = new LinkData();
-  parent.copyTrace(trace);
-  parent.span0 = info.hasTrace ? info.parent0 : outer!.span0;
-  parent.span1 = info.hasTrace ? info.parent1 : outer!.span1;
-  parent.traceFlags = trace.flags & 0xff;
-  return (parent.span0 | parent.span1) === 0 ? undefined : parent;
 }
 
 function hasArguments({ traits }: EventRecord): boolean {

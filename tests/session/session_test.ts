@@ -33,6 +33,12 @@ Deno.test("startup tracing records before the service exists, and a session adop
   );
 });
 
+Deno.test("startup tracing with too many data sources is refused, and leaves none running", () => {
+  const dataSources = Array.from({ length: 40 }, (_, index) => `source${index}`);
+  assert.throws(() => startStartupTracing({ dataSources }), /all sessions together can have 30/);
+  startStartupTracing().abort();
+});
+
 Deno.test("a session with another filter adopts the events, and the slices that are open end", async () => {
   startStartupTracing();
   category("early").begin("Boot");
