@@ -59,7 +59,8 @@ export class WorkerLink {
   readonly #replies = new Map<number, PromiseWithResolvers<unknown>>();
   #port: NodePort | undefined;
   #nextId = 1;
-  #isDead = false;
+  /** Set once the Worker has died, which it may do before the first call. */
+  #death: Error | undefined;
 
   /** @throws {Error} If no Worker can be made. A later failure is told through `events`. */
   constructor(control: ControlBlock, events: LinkEvents) {
@@ -73,11 +74,12 @@ export class WorkerLink {
     });
     watchWord(this.#bell.words, Bell.MESSAGES, () => {
       this.#receive();
-      return !this.#isDead;
+      return this.#death === undefined;
     });
   }
 
   call(method: Method, argument: unknown): Promise<unknown> {
+    if (this.#death) return Promise.reject(this.#death);
     const id = this.#nextId++, reply = Promise.withResolvers();
     if (WITH_RESULTS.includes(method)) this.#sendAndListen({ id, method, argument }, reply.promise);
     else this.#send({ id, method, argument });
@@ -151,13 +153,12 @@ export class WorkerLink {
   }
 
   #die(cause: unknown): void {
-    if (this.#isDead) return;
-    this.#isDead = true;
+    if (this.#death) return;
+    this.#death = new Error(`The tracing service has died: ${messageOf(cause)}`, { cause });
     this.#silence.cancel();
     this.#worker.terminate();
     this.#events.died(cause);
-    const error = new Error(`The tracing service has died: ${messageOf(cause)}`, { cause });
-    for (const reply of this.#replies.values()) reply.reject(error);
+    for (const reply of this.#replies.values()) reply.reject(this.#death);
     this.#replies.clear();
     this.rest();
   }

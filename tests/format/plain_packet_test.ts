@@ -14,7 +14,7 @@ const padded = (packet) => new DataView(Uint8Array.from([...packet, ...Array(32)
 /** The packets of a slice with no details, as their writer left them. */
 async function packetsOfSlices() {
   const app = category("app");
-  const bytes = await recordBytes(() => {
+  const { bytes } = await recordBytes(() => {
     for (let i = 0; i < 2000; i++) app.scope("Work", () => {});
   });
   return fields(bytes, 1).map((packet) => packet.subarray(SEQUENCE_ID_BYTES));

@@ -68,6 +68,22 @@ Deno.test("if the Worker cannot load, the app's thread takes over what was recor
   assert.deepEqual((await openHealthy(folder.file("t.pftrace"))).names(), ["Early"]);
 });
 
+Deno.test("a Worker that fails before the app's thread has called it holds nothing up", async () => {
+  using folder = tempFolder();
+  const { code, stdout } = await runProgram(
+    folder,
+    `const encode = encodeURIComponent, { postMessage } = Worker.prototype;
+    globalThis.encodeURIComponent = (source) => encode(source.replace("service/worker", "service/none"));
+    Worker.prototype.postMessage = function (message, transfer) {
+      postMessage.call(this, message, transfer);
+      if (message.bell) Atomics.wait(new Int32Array(message.bell), 0, 0);
+    };
+    const session = await startTracing();
+    console.log((await session.stop()).stats.host);`,
+  );
+  assert.deepEqual([code, stdout], [0, "same-thread\n"]);
+});
+
 Deno.test("a signal or an exit right after the start saves the file", async () => {
   for (const end of ["Deno.exit(3)", 'Deno.kill(Deno.pid, "SIGINT"); for (;;);']) {
     using folder = tempFolder();

@@ -32,7 +32,7 @@ Deno.test("arguments are the same whether they are written in place or by way of
 });
 
 Deno.test("arguments in place stay whole before a name of any length, wherever a chunk ends", async () => {
-  const sizes = fc.sample(fc.tuple(fc.nat(300), fc.nat(4000)), { ...SEED, numRuns: 600 });
+  const sizes = await fc.sample(fc.tuple(fc.nat(300), fc.nat(4000)), { ...SEED, numRuns: 600 });
   const events = sizes.map(([text, name]) => ["n".repeat(name + 1), "t".repeat(text + 1)]);
   const trace = await record(() => {
     for (const [name, text] of events) app.instant(name, { text }, { dynamicName: true });
