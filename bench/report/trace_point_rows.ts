@@ -1,3 +1,4 @@
+import { median } from "../percentiles.ts";
 import { type Figures, runProbe } from "./probe.ts";
 import { type Findings, ratio, type Row, time } from "./row.ts";
 
@@ -12,8 +13,13 @@ const FORMS = {
   packet: "data source packet",
 };
 
-function timeForms(store: string, names: string[], flags: string[] = []): Promise<Figures> {
-  return runProbe("time_forms", [store, ...names], flags);
+/** A busy neighbour on the machine can slow a whole process, so each figure is a median of three. */
+async function timeForms(store: string, names: string[], flags: string[] = []): Promise<Figures> {
+  const runs: Figures[] = [];
+  while (runs.length < 3) runs.push(await runProbe("time_forms", [store, ...names], flags));
+  return Object.fromEntries(
+    Object.keys(runs[0]).map((name) => [name, median(runs.map((run) => run[name]))]),
+  );
 }
 
 function timeCases(count: number, ...names: string[]): Promise<Figures> {

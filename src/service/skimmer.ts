@@ -71,10 +71,18 @@ export class Skimmer {
     for (; at <= last && elapsed < MAX_ELAPSED; events++) {
       const word = view.getInt32(at, true), end = endOf(at, word);
       if ((word & FRAME_MASK) !== frame) break;
-      const packet = at + FRAME_BYTES, isBrisk = isBriskEvent(view, packet, end - packet);
-      const message = isBrisk ? packet + BRISK_EVENT_AT : plainMessageAt(view, packet);
-      if (message < 0 || (isDelta && message > at + TIME_AT + 4)) break;
-      const event = isBrisk ? readEvent(view, message, end) : readMessage(view, message, end);
+      const packet = at + FRAME_BYTES;
+      let message = packet + BRISK_EVENT_AT, event: number, delta: number;
+      if (isBriskEvent(view, packet, end - packet)) {
+        const time = view.getUint16(at + TIME_AT, true);
+        delta = time & 0x7f | time >> 8 << 7;
+        event = readEvent(view, message, end);
+      } else {
+        message = plainMessageAt(view, packet);
+        if (message < 0 || (isDelta && message > at + TIME_AT + 4)) break;
+        delta = isDelta ? varintAt(view, at + TIME_AT, message) : 0;
+        event = readMessage(view, message, end);
+      }
       const type = event & TYPE_MASK, trackAt = event > TYPE_MASK ? message + (event >> 8) : 0;
       if (type === TYPE_SLICE_END) {
         if (depth === 0 || !isSameTrack(view, tracksAt[depth - 1]!, trackAt)) break;
@@ -89,7 +97,7 @@ export class Skimmer {
       } else if (type !== OTHER_DATA && (type !== TYPE_COUNTER || watchesCounters)) {
         break;
       }
-      if (isDelta) elapsed += varintAt(view, at + TIME_AT, message);
+      if (isDelta) elapsed += delta;
       at = end;
     }
     this.events = events;
