@@ -58,6 +58,7 @@ export function writeEvent(sequence: EventSequence, draft: Draft): boolean {
   const { type, time, hasDetails, rare } = draft, packet = writer.at + SIZE_BYTES;
   const label = type === END ? NO_LABEL : sequence.labels.find(draft.category, draft.name);
   const { low, high, size: labelBytes } = label;
+  view.setInt32(packet, PLAIN_HEAD, true);
   let at = packet + PLAIN_HEAD_BYTES;
   // After only whole numbers, V8 would convert this sum to an integer and check the result. The
   // half keeps it a plain double, and `| 0` below drops it again.
@@ -94,9 +95,6 @@ export function writeEvent(sequence: EventSequence, draft: Draft): boolean {
     sequence.nextNumber = nextNumber;
     return false;
   }
-  buffer[packet] = PLAIN_HEAD;
-  buffer[packet + 1] = PLAIN_HEAD >> 8;
-  buffer[packet + 2] = PLAIN_HEAD >> 16;
   view.setInt32(event, EVENT_TAG | (size & 0x7f) << 8 | TYPE_TAG << 16 | type << 24, true);
   if (size > 0x7f) at = widenSize(writer, event + 1, at, size);
   if (hasDetails === true && draft.encoded.at !== 0) commitWith(writer, at, draft.encoded);
