@@ -19,7 +19,10 @@
  * @module
  */
 
+// `joinTracing` and `startStartupTracing` take effect at once, so these two cannot wait to be loaded
+// until a session wants them.
 import "./src/category/connect.ts";
+import "./src/profile/mod.ts";
 
 export {
   type Args,
@@ -47,7 +50,8 @@ export { captureContext, withContext } from "./src/span/handoff.ts";
 export type { TraceCarrier } from "./src/context/w3c.ts";
 
 export { startTracing } from "./src/session/start.ts";
-export type { CategoryFilter, TracingOptions } from "./src/session/options.ts";
+export type { CategoryFilter } from "./src/session/category_filter.ts";
+export type { TracingOptions } from "./src/session/options.ts";
 export type { TracingSession } from "./src/session/tracing_session.ts";
 export type { TraceResult, TraceStats } from "./src/service/protocol.ts";
 export type {

@@ -1,6 +1,6 @@
 import { now } from "../clock/clock.ts";
 import { findForeignManager, SPAN_KEY } from "../context/context.ts";
-import { DEFAULT_LIMITS } from "../context/environment.ts";
+import { DEFAULT_LIMITS } from "../context/limits.ts";
 import { type AnySpan, refOf, setRefOf, type SpanContext, SpanRef } from "../context/span_ref.ts";
 import { traceTimeOf, unixNanosOf } from "../context/span_time.ts";
 import { tracePoints } from "../category/category.ts";

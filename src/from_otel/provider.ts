@@ -1,5 +1,6 @@
 import { findForeignManager } from "../context/context.ts";
-import { DEFAULT_LIMITS, type Sampling, type SpanLimits } from "../context/environment.ts";
+import type { Sampling } from "../context/environment.ts";
+import { DEFAULT_LIMITS, type SpanLimits } from "../context/limits.ts";
 import { processing } from "../span/run_span.ts";
 import type { Sampler } from "../context/sampler.ts";
 import { denoTraces } from "../platform/deno_internals.ts";

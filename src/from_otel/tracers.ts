@@ -1,13 +1,12 @@
 import { tracePoints } from "../category/category.ts";
 import {
-  DEFAULT_LIMITS,
   envLimits,
   envSampling,
   isSdkDisabled,
   type Sampling,
-  type SpanLimits,
   withoutUndefined,
 } from "../context/environment.ts";
+import { DEFAULT_LIMITS, type SpanLimits } from "../context/limits.ts";
 import type { Sampler } from "../context/sampler.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { BoundedMap } from "../platform/bounded_map.ts";

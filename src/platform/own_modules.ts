@@ -7,20 +7,20 @@ const OWN_PATH = /\/platform\/own_modules\.([jt]s)(?:$|[?#])/.exec(import.meta.u
 const IS_BUNDLED = OWN_PATH === null;
 /** The package has JavaScript under the same names. */
 const EXTENSION = OWN_PATH?.[1] ?? "ts";
-const SOURCE_ROOT = new URL(IS_BUNDLED ? "file:///" : OWN_PATH.input.slice(0, OWN_PATH.index + 1));
+const SOURCE_ROOT = IS_BUNDLED ? "file:///" : OWN_PATH.input.slice(0, OWN_PATH.index + 1);
 
 /** The URL of one of Subito's modules, given by its path under src/ without an extension. */
 export function ownModule(path: string): URL {
   return new URL(`${path}.${EXTENSION}`, SOURCE_ROOT);
 }
 
-/** The folder of Subito's modules, unless a bundle has mixed them with the app's. */
-export const OWN_FOLDER: URL | undefined = IS_BUNDLED ? undefined : SOURCE_ROOT;
+/** The URL of the folder of Subito's modules, unless a bundle has mixed them with the app's. */
+export const OWN_FOLDER: string | undefined = IS_BUNDLED ? undefined : SOURCE_ROOT;
 
 /** The permission that a Worker needs in order to load Subito's modules. */
 export function permissionToLoad(): { name: "read"; path: URL } | { name: "import"; host: string } {
-  const { protocol, hostname, port } = SOURCE_ROOT;
-  if (protocol === "file:") return { name: "read", path: SOURCE_ROOT };
+  const path = new URL(SOURCE_ROOT), { protocol, hostname, port } = path;
+  if (protocol === "file:") return { name: "read", path };
   return { name: "import", host: `${hostname}:${port || (protocol === "https:" ? 443 : 80)}` };
 }
 

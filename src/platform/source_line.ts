@@ -18,7 +18,7 @@ const TOP_FRAME = /^\s+at (.+):(\d+):\d+$/m;
  * Subito's own frames get no line, as reading their maps would be most of a short program's cost.
  */
 export function sourceLineOf(url: string, line: number, column: number): SourceLine {
-  if (OWN_FOLDER && url.startsWith(OWN_FOLDER.href)) return { file: nameOf(url), line: 0 };
+  if (OWN_FOLDER && url.startsWith(OWN_FOLDER)) return { file: nameOf(url), line: 0 };
   const isMapped = HAS_MODULE_URL.test(url) && !/\/(node_modules|npm)\/.*\.[cm]?js$/.test(url);
   const found = (isMapped ? askRuntime(url, line, column) : undefined) ??
     { file: url, line: line + 1 };
@@ -27,7 +27,7 @@ export function sourceLineOf(url: string, line: number, column: number): SourceL
 
 /** Whether a file, as {@linkcode sourceLineOf} names it, belongs to this copy of Subito. */
 export function isOwnSource(file: string): boolean {
-  return OWN_FOLDER !== undefined && file.startsWith(nameOf(OWN_FOLDER.href));
+  return OWN_FOLDER !== undefined && file.startsWith(nameOf(OWN_FOLDER));
 }
 
 /**

@@ -11,9 +11,9 @@ export class MalformedProtoError extends Error {
 const EMPTY = new Uint8Array(0);
 /**
  * For a short text, a loop is faster than a call of TextDecoder. The loop needs an array of exactly
- * the text's length, so there is one for each length, made once.
+ * the text's length, so there is one for each length, made when first needed.
  */
-const SHORT_TEXTS = Array.from({ length: 48 }, (_, length) => Array.from({ length }, () => 0));
+const shortTexts: number[][] = Array(48);
 const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
 const words = new Int32Array(2);
 const doubles = new Float64Array(words.buffer);
@@ -215,8 +215,8 @@ export class ProtoReader {
 
   string(): string {
     const { buffer, start } = this, length = this.at - start;
-    if (length >= SHORT_TEXTS.length) return decoder.decode(this.bytes());
-    const units = SHORT_TEXTS[length]!;
+    if (length >= shortTexts.length) return decoder.decode(this.bytes());
+    const units = shortTexts[length] ??= Array.from({ length }, () => 0);
     for (let i = 0; i < length; i++) {
       const byte = buffer[start + i]!;
       if (byte > 0x7f) return decoder.decode(this.bytes());

@@ -6,7 +6,7 @@ import {
   MAX_INTERVAL_MS,
   MIN_INTERVAL_MS,
 } from "../format/profile.ts";
-import type { TraceConfig, TrackEventConfig } from "../generated/config_types.ts";
+import type { TraceConfig } from "../generated/config_types.ts";
 import type { Interceptor } from "../interceptor/interceptor.ts";
 import {
   checkOptions,
@@ -22,21 +22,7 @@ import {
 import { TRACK_EVENT } from "../runtime/catalog.ts";
 import { POLICY } from "../shared_memory/arbiter.ts";
 import type { BufferExhaustedPolicy } from "../shared_memory/types.ts";
-
-/**
- * Which categories to record. Entries may have `*` and `?`. An exact match beats a pattern, an
- * enabled one beats a disabled one, and a category that nothing matches is on.
- */
-export interface CategoryFilter {
-  /** Categories to record. To record only these, also disable "*". */
-  enabled?: readonly string[];
-  /** Categories to leave out. */
-  disabled?: readonly string[];
-  /** Tags of categories to record. */
-  enabledTags?: readonly string[];
-  /** Tags of categories to leave out. The default is "slow" and "debug". */
-  disabledTags?: readonly string[];
-}
+import { type CategoryFilter, trackEventConfigOf } from "./category_filter.ts";
 
 /** Options for {@linkcode startTracing}. */
 export interface TracingOptions {
@@ -122,22 +108,6 @@ export function checkTracingOptions(options: TracingOptions): void {
   if (options.bufferKb === 0 && options.file === undefined && !options.interceptors?.length) {
     refuse(["bufferKb"], "is 0 and there is no file or interceptor, so nothing would be kept");
   }
-}
-
-/** The TrackEventConfig that a filter stands for. */
-export function trackEventConfigOf(action: string, filter: CategoryFilter = {}): TrackEventConfig {
-  const rules = { enabled: TEXTS, disabled: TEXTS, enabledTags: TEXTS, disabledTags: TEXTS };
-  checkOptions(action, filter, rules, "categories.");
-  const { enabled, disabled, enabledTags, disabledTags } = filter;
-  const list = (items: readonly string[] | undefined): string[] | undefined =>
-    items?.length ? [...items] : undefined;
-  return {
-    disabledCategories: list(disabled),
-    enabledCategories: list(enabled),
-    // To Perfetto, an empty list means the default, so "none" is a tag that nothing has.
-    disabledTags: disabledTags && (list(disabledTags) ?? [""]),
-    enabledTags: list(enabledTags),
-  } as TrackEventConfig;
 }
 
 /** The TraceConfig that the shorthand options stand for. */

@@ -4,7 +4,7 @@ import { afterInBackground } from "../platform/timers.ts";
 import { TRACK_EVENT } from "../runtime/catalog.ts";
 import { addStartup } from "../runtime/instance_control.ts";
 import { ownControlBlock } from "../runtime/runtime.ts";
-import { type CategoryFilter, trackEventConfigOf } from "./options.ts";
+import { type CategoryFilter, trackEventConfigOf } from "./category_filter.ts";
 
 /** Options for {@linkcode startStartupTracing}. */
 export interface StartupTracingOptions {

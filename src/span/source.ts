@@ -1,4 +1,4 @@
-import { DEFAULT_LIMITS, type SpanLimits } from "../context/environment.ts";
+import { DEFAULT_LIMITS, type SpanLimits } from "../context/limits.ts";
 import type { CategoryState } from "../track_event/sessions.ts";
 
 /** What the spans of one tracer have in common, or those of Subito's own API in one category. */

@@ -1,4 +1,4 @@
-import { DEFAULT_LIMITS, type SpanLimits } from "../context/environment.ts";
+import { DEFAULT_LIMITS, type SpanLimits } from "../context/limits.ts";
 import * as runs from "../format/span_run.ts";
 import type { RunEntry, RunThread } from "../format/span_run.ts";
 import { ScopeItems, Span } from "../generated/otlp_messages.ts";

@@ -1,10 +1,5 @@
-import {
-  envLimits,
-  envSampling,
-  isSdkDisabled,
-  type Sampling,
-  type SpanLimits,
-} from "../context/environment.ts";
+import { envLimits, envSampling, isSdkDisabled, type Sampling } from "../context/environment.ts";
+import type { SpanLimits } from "../context/limits.ts";
 import { KEEP_RULE, type KeepOptions, type KeepRules, keepRulesOf } from "../keep/rules.ts";
 import type { Rule } from "../platform/check_options.ts";
 import {

@@ -1,4 +1,4 @@
-import { DEFAULT_LIMITS, type SpanLimits } from "../context/environment.ts";
+import { DEFAULT_LIMITS, type SpanLimits } from "../context/limits.ts";
 import { SpanInfoFlag } from "../generated/subito.ts";
 import { isDictionary, type Pairs } from "../reader/read_annotation.ts";
 import { type Attributed, putArgument, putAttribute, toJson } from "./attributes.ts";

@@ -6,7 +6,8 @@
  * @module
  */
 
-import type { Sampling, SpanLimits } from "../context/environment.ts";
+import type { Sampling } from "../context/environment.ts";
+import type { SpanLimits } from "../context/limits.ts";
 import { ERROR_ARGUMENT, OWN_CATEGORY } from "../format/conventions.ts";
 import { isCollection } from "../format/profile.ts";
 import type { SpanIds } from "../format/ids.ts";

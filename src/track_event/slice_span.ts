@@ -1,5 +1,5 @@
 import { now } from "../clock/clock.ts";
-import { DEFAULT_LIMITS } from "../context/environment.ts";
+import { DEFAULT_LIMITS } from "../context/limits.ts";
 import { contextOf, type Link, RecordingSpan } from "../context/recording_span.ts";
 import { BareSpan, headerOf, SpanRef } from "../context/span_ref.ts";
 import { StatusCode } from "../generated/otlp_messages.ts";
