@@ -45,9 +45,7 @@ for (let round = 0; round < ROUNDS; round++) {
 for (const [index, session] of sessions.entries()) {
   const { bytes, stats } = await session.stop(), isRing = file === undefined || index > 0;
   if (isRing && stats.overwritten === 0) throw new Error("The ring has not wrapped");
-  const arrived = await countEvents(isRing ? bytes : file) + stats.overwritten;
-  // A ring may start inside a slice. That one's begin counts as overwritten, and is restored too.
-  expectAll(isRing && arrived === written + 1 ? written : arrived, written);
+  expectAll(await countEvents(isRing ? bytes : file) + stats.overwritten, written);
 }
 if (file) await Deno.remove(file);
 console.log(JSON.stringify(stopwatch.medians()));

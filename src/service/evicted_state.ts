@@ -60,6 +60,11 @@ export class EvictedState {
     return this.#kept.givenUp + this.#statePacketsLost;
   }
 
+  /** How many of the events that it has absorbed `restore` brings back. */
+  get keptEvents(): number {
+    return this.#kept.count;
+  }
+
   /** Takes note of packets that are given up, and returns how many were events. */
   absorb(framed: Uint8Array): number {
     const view = viewOf(framed);

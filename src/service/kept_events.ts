@@ -23,6 +23,10 @@ export class KeptEvents {
     this.maxBytes = maxBytes;
   }
 
+  get count(): number {
+    return this.#byTrack.values().reduce((sum, { length }) => sum + length, 0);
+  }
+
   /**
    * If the other half of this begin or end is kept, removes it and returns -1, since the whole
    * slice has then left the ring. Otherwise returns the index at which `insert` must put this half.

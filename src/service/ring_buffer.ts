@@ -61,9 +61,8 @@ class Block {
 export class RingBuffer {
   readonly capacity: number;
   readonly discards: boolean;
-  /** Events that it had no room for, and those that were pushed out by newer ones. */
+  /** Events that it had no room for. */
   refused = 0;
-  overwritten = 0;
   /** How large a writer's incremental state may get. */
   readonly stateBytes: number;
   /** The size of run that fills its blocks well. */
@@ -83,6 +82,7 @@ export class RingBuffer {
   readonly #ends = new Map<number, number>();
   readonly #ended = new Set<number>();
   #allocated = 0;
+  #eventsPushedOut = 0;
   /** The memory of the block that was given up last, so that a full ring need not allocate. */
   #spare: Uint8Array | undefined;
   #isClosed = false;
@@ -94,6 +94,11 @@ export class RingBuffer {
     this.runBytes = this.#blockBytes >> 2;
     this.stateBytes = sideBytesOf(capacity);
     this.#evicted = new EvictedState(Math.min(this.stateBytes, MAX_KEPT_BYTES));
+  }
+
+  /** Events that newer ones have pushed out. The begin of an open slice comes back, and is none. */
+  get overwritten(): number {
+    return this.#eventsPushedOut - this.#evicted.keptEvents;
   }
 
   /** Open slices and spans that it has had no room for. */
@@ -204,9 +209,9 @@ export class RingBuffer {
     this.#spare = block.bytes;
     // No later run refers to an earlier one, so runs go without being read. Later packets do lean
     // on earlier ones, so those are read for what must be remembered.
-    this.overwritten += block.events;
+    this.#eventsPushedOut += block.events;
     if (blocks === this.#runs) return;
-    this.overwritten += this.#evicted.absorb(block.contents());
+    this.#eventsPushedOut += this.#evicted.absorb(block.contents());
     this.#start += block.size;
     for (const sequenceId of this.#ended) {
       if (this.#hasPacketsOf(sequenceId)) continue;

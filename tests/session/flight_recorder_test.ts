@@ -20,6 +20,18 @@ const configWith = (triggerMode, settings, more = {}) => ({
 });
 const namesIn = async (bytes) => (await openHealthy(bytes)).names();
 
+Deno.test("the events of a wrapped ring and those that it has overwritten add up", async () => {
+  const { bytes, stats } = await recordBytes(() => {
+    for (const name of ["Outer", "Inner"]) app.begin(name);
+    for (let i = 0; i < 50_000; i++) app.scope("Filler", () => {});
+    app.end();
+    app.end();
+  }, { bufferKb: 256 });
+  const slices = (await openHealthy(bytes)).names().length;
+  assert.ok(slices < 50_000);
+  assert.equal(stats.overwritten, 2 * (50_002 - slices));
+});
+
 Deno.test("a ring that has wrapped a thousand times still names every event, track and open slice", async () => {
   using worker = startWorker(
     "quiet",
