@@ -135,3 +135,13 @@ Deno.test("a script that Node cannot find leaves the last trace as it was", asyn
   const { code, stderr } = await spawn(node, args, { cwd: folder.path, env }).done;
   assert.deepEqual([code, Deno.readTextFileSync(trace)], [1, "the last trace"], stderr);
 });
+
+Deno.test("the package's command records a Deno script that is outside its project", async () => {
+  using folder = tempFolder();
+  folder.write("app.ts", `performance.mark("Ready");`);
+  const args = [inPackage(manifest.bin.subito), "record", "--", Deno.execPath(), "run", "app.ts"];
+  const env = { XDG_CACHE_HOME: folder.path };
+  const { code, stderr } = await spawn(node, args, { cwd: folder.path, env }).done;
+  assert.equal(code, 0, stderr);
+  assert.equal((await openHealthy(folder.file("trace.pftrace"))).count("Ready"), 1);
+});

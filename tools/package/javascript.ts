@@ -1,5 +1,5 @@
 import ts from "npm:typescript@5.9.3";
-import { aliasOf, isImportCall, resolveFrom, rewriteImports, type Sources } from "./specifiers.ts";
+import { isImportCall, rewriteImports } from "./specifiers.ts";
 
 const OPTIONS: ts.CompilerOptions = {
   // Node 22 and Safari have no `using`, which this target writes out with try and finally.
@@ -25,11 +25,11 @@ const markComputedImports: ts.TransformerFactory<ts.SourceFile> = (context) => (
 };
 
 /** The JavaScript of one module. */
-export function compile(path: string, sources: Sources): string {
-  const { outputText } = ts.transpileModule(sources.get(path)!, {
+export function compile(path: string, source: string): string {
+  const { outputText } = ts.transpileModule(source, {
     fileName: path,
     compilerOptions: OPTIONS,
     transformers: { after: [markComputedImports] },
   });
-  return rewriteImports(outputText, (specifier) => aliasOf(resolveFrom(path, specifier), sources));
+  return rewriteImports(outputText);
 }

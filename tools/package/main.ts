@@ -16,6 +16,7 @@ import { publicDeclarations } from "./declarations.ts";
 import { compile } from "./javascript.ts";
 import { COMMAND, type DenoConfig, manifestOf } from "./manifest.ts";
 import { withExtension } from "./specifiers.ts";
+import { chooser, twinned } from "./twins.ts";
 
 const ROOT = fileURLToPath(new URL("../../", import.meta.url));
 const read = (path: string): string => fs.readFileSync(join(ROOT, path), "utf8");
@@ -27,19 +28,24 @@ function filesIn(entry: string): string[] {
     .flatMap((child) => filesIn(entry + child.name + (child.isDirectory() ? "/" : "")));
 }
 
-function packageFiles(config: DenoConfig): Map<string, string> {
+async function packageFiles(config: DenoConfig): Promise<Map<string, string>> {
   const included = config.publish.include.flatMap(filesIn);
   const sources = new Map(included.filter((it) => it.endsWith(".ts")).map((it) => [it, read(it)]));
   const entries = Object.values(config.exports).map((path) => path.replace("./", ""));
   const files = publicDeclarations(sources, entries);
-  for (const path of sources.keys()) files.set(withExtension(path, "js"), compile(path, sources));
+  for (const [path, source] of sources) files.set(withExtension(path, "js"), compile(path, source));
+  for (const path of twinned(sources)) {
+    const exports = Object.keys(await import(`../../${path}`));
+    files.set(withExtension(path, "deno.js"), files.get(withExtension(path, "js"))!);
+    files.set(withExtension(path, "js"), chooser(path, exports));
+  }
   files.set(COMMAND, `#!/usr/bin/env node\n${files.get(COMMAND)}`);
   for (const path of ["LICENSE", "README.md"]) files.set(path, read(path));
   return files.set("package.json", `${JSON.stringify(manifestOf(config, sources), null, 2)}\n`);
 }
 
 const config: DenoConfig = JSON.parse(read("deno.json"));
-const folder = resolve(Deno.args[0] ?? join(ROOT, "dist")), files = packageFiles(config);
+const folder = resolve(Deno.args[0] ?? join(ROOT, "dist")), files = await packageFiles(config);
 const paths = [...files.keys()].sort();
 fs.rmSync(join(folder, "package"), { recursive: true, force: true });
 for (const path of paths) {

@@ -1,4 +1,5 @@
-import { aliasOf, importsOf, npmPackageOf, type Sources, withExtension } from "./specifiers.ts";
+import { importsOf, npmPackageOf, type Sources, withExtension } from "./specifiers.ts";
+import { twinned } from "./twins.ts";
 
 /** The part of deno.json that the package is made from. */
 export interface DenoConfig {
@@ -19,11 +20,8 @@ export function manifestOf({ name, version, license, exports }: DenoConfig, sour
   const entries = Object.entries(exports).map((
     [entry, path],
   ) => [entry, { types: target(path, "d.ts"), default: target(path, "js") }]);
-  // Deno has the condition "node" too, so its own comes first. A browser gets Deno's module.
-  const twins = [...sources.keys()].filter((path) => aliasOf(path, sources)).map((path) => [
-    aliasOf(path, sources),
-    { deno: target(path, "js"), node: target(path, "node.js"), default: target(path, "js") },
-  ]);
+  // A page needs only Deno's module of each pair, and a bundler would take both.
+  const forPages = twinned(sources).map((path) => [target(path, "js"), target(path, "deno.js")]);
   // They are peers because OpenTelemetry's API must be the app's own copy.
   const peers = [...sources.values()].filter((text) => text.includes('"npm:')).flatMap(importsOf)
     .map(({ text }) => npmPackageOf(text)).filter((peer) => peer !== undefined);
@@ -36,7 +34,7 @@ export function manifestOf({ name, version, license, exports }: DenoConfig, sour
     engines: { node: ">=22.12" },
     bin: { subito: COMMAND },
     exports: { ...Object.fromEntries(entries), "./package.json": "./package.json" },
-    imports: Object.fromEntries(twins),
+    browser: Object.fromEntries(forPages),
     peerDependencies: Object.fromEntries(peers),
   };
 }

@@ -1,10 +1,6 @@
 /**
  * How the imports of the source are spelled in the package.
  *
- * A module of src/platform/ may have a twin for Node and Bun, `NAME.node.ts`. The source always
- * imports `NAME.ts`, so Deno needs no build. In the package that import becomes `#NAME`, which
- * package.json maps to one of the two by the runtime.
- *
  * @module
  */
 
@@ -22,13 +18,6 @@ export function withExtension(path: string, extension: string): string {
 
 export function resolveFrom(importer: string, specifier: string): string {
   return posix.join(posix.dirname(importer), specifier);
-}
-
-/** The name in package.json's `imports` of a module that has a twin. */
-export function aliasOf(path: string, sources: Sources): string | undefined {
-  return sources.has(withExtension(path, "node.ts"))
-    ? `#${posix.basename(path, ".ts")}`
-    : undefined;
 }
 
 /** The name and the range of versions in an `npm:` specifier. */
@@ -59,13 +48,10 @@ export function isImportCall(node: ts.Node): node is ts.CallExpression {
   return ts.isCallExpression(node) && node.expression.kind === ts.SyntaxKind.ImportKeyword;
 }
 
-/** Respells each import in `text` for Node, except those for which `special` has a spelling. */
-export function rewriteImports(
-  text: string,
-  special: (specifier: string) => string | undefined = () => undefined,
-): string {
+/** Respells each import in `text` for Node. */
+export function rewriteImports(text: string): string {
   for (const { text: old, end } of importsOf(text).reverse()) {
-    const spelling = special(old) ?? npmPackageOf(old)?.[0] ?? withExtension(old, "js");
+    const spelling = npmPackageOf(old)?.[0] ?? withExtension(old, "js");
     const closingQuote = end - 1;
     text = text.slice(0, closingQuote - old.length) + spelling + text.slice(closingQuote);
   }
