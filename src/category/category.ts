@@ -3,7 +3,7 @@ import * as epochs from "../data_source/epoch.ts";
 import { check, checkOptions, type Rule, TEXTS } from "../platform/check_options.ts";
 import { addToCatalog } from "../runtime/catalog.ts";
 import type { runSpan } from "../span/run_span.ts";
-import { CategoryState, FIRST_EPOCH } from "../track_event/category_state.ts";
+import { CategoryState, FIRST_EPOCH, skippedEnds } from "../track_event/category_state.ts";
 import type { EventOptions } from "../track_event/draft.ts";
 import * as eventTypes from "../track_event/event_types.ts";
 import type { record } from "../track_event/recorder.ts";
@@ -94,15 +94,22 @@ export class TracePoints extends CategoryState implements Category {
     if (epoch() === this.offAt) return work();
     const endOptions = options === undefined ? undefined : onSameTrack(options);
     writePath.record(this, BEGIN, name, args, options);
-    let result: T;
+    let kind = END, thrown: unknown;
     try {
-      result = writePath.runInSlice(work);
+      return writePath.runInSlice(work);
     } catch (error) {
-      writePath.record(this, FAILED_END, "", error, endOptions);
+      kind = FAILED_END;
+      thrown = error;
       throw error;
+    } finally {
+      try {
+        writePath.record(this, kind, "", thrown, endOptions);
+      } catch {
+        // The stack had room for the begin, but V8 has since compiled a function to a larger frame.
+        skippedEnds[skippedEnds.length] = this;
+        skippedEnds[skippedEnds.length] = endOptions;
+      }
     }
-    writePath.record(this, END, "", undefined, endOptions);
-    return result;
   }
 
   slice(name: string, args?: Args, options?: EventOptions): Disposable | undefined {

@@ -4,12 +4,12 @@
  * @module
  */
 
+import { MAX_BUFFER_KB } from "../format/conventions.ts";
 import type { DataSourceConfig, TraceConfig } from "../generated/config_types.ts";
 import { quote } from "../platform/text.ts";
 
 const WEEK_MS = 7 * 24 * 3600 * 1000;
 const MAX_BUFFERS = 128;
-export const MAX_BUFFER_KB = 2 ** 21;
 
 const APPLIED: readonly (keyof TraceConfig)[] = [
   "buffers",

@@ -22,19 +22,10 @@ export class InternedState {
   readonly #tables = new Map<number, Map<unknown, number>>();
   readonly #schemas = new Set<Uint8Array>();
 
-  /** The ids of one field of InternedData. The map lasts, and `clear` empties it. */
-  table(field: number): Map<unknown, number> {
-    let ids = this.#tables.get(field);
-    if (!ids) {
-      ids = new Map();
-      this.#tables.set(field, ids);
-    }
-    return ids;
-  }
-
   /** Returns the id of `value` in a field of InternedData. `write` describes it the first time. */
   intern<T>(field: number, value: T, write: (entry: ProtoWriter, value: T) => void): number {
-    const ids = this.table(field);
+    if (!this.#tables.has(field)) this.#tables.set(field, new Map());
+    const ids = this.#tables.get(field)!;
     let id = ids.get(value);
     if (id === undefined) {
       id = ids.size + 1;
@@ -69,7 +60,7 @@ export class InternedState {
   }
 
   clear(): void {
-    for (const ids of this.#tables.values()) ids.clear();
+    this.#tables.clear();
     this.#schemas.clear();
     this.newEntries.clear();
     this.newSchemas.length = this.size = 0;

@@ -43,3 +43,6 @@ export const FROM_SUBITO: unique symbol = Symbol.for("subito.exported");
 
 /** The instant, among those of the console, for an error that ends the process. */
 export const UNCAUGHT = "Uncaught error";
+
+/** The largest buffer that a session can have. */
+export const MAX_BUFFER_KB: number = 2 ** 21;

@@ -40,7 +40,10 @@ export class TriggerActions {
     return this.#triggers.action === "start";
   }
 
-  /** If no trigger comes in time, the session ends and keeps nothing. */
+  /**
+   * At the timeout, a session ends unless a trigger has started or stopped it. It keeps its data
+   * only if one has fired, for a snapshot.
+   */
   startTimeout(): void {
     if (!this.#timeoutMs) return;
     this.#session.after(this.#timeoutMs, () => {

@@ -1,25 +1,20 @@
 import { sourcesOf } from "../config/validate.ts";
 import type { InterceptorRunner } from "../interceptor/runner.ts";
 import { preparePorts } from "../platform/ports.ts";
-import { preparations } from "../platform/preparations.ts";
-import { defineCpuSource } from "../profile/mod.ts";
-import { ownControlBlock } from "../runtime/runtime.ts";
+import type { ControlBlock } from "../runtime/control_block.ts";
 import type { SessionPlan } from "../service/protocol.ts";
 import { Host } from "./host.ts";
-import { checkTracingOptions, type TracingOptions } from "./options.ts";
+import type { TracingOptions } from "./options.ts";
 import { checkInProcess, type Chosen, planInProcess, planSystem } from "./plan.ts";
 import { SessionClient, type TracingSession } from "./tracing_session.ts";
 
 let lastId = 0;
 
-/** Plans a session, and has the service start it. */
-export async function openSession(options: TracingOptions): Promise<TracingSession> {
-  checkTracingOptions(options);
-  const control = ownControlBlock("start tracing");
-  // `traced` starts only the data sources that it has been told of, so the profiler must be defined
-  // before the session is asked for.
-  if (options.profile) defineCpuSource();
-  if (preparations()) await preparations();
+/** Plans a session from options that are well-formed, and has the service start it. */
+export async function openSession(
+  control: ControlBlock,
+  options: TracingOptions,
+): Promise<TracingSession> {
   const id = ++lastId;
   if (options.backend === "system") {
     const plan = await planSystem(id, options), host = Host.launch(control);

@@ -1,4 +1,4 @@
-import { MAX_BUFFER_KB } from "../config/validate.ts";
+import { MAX_BUFFER_KB } from "../format/conventions.ts";
 import {
   CPU_SOURCE,
   cpuSourceConfig,

@@ -1,4 +1,7 @@
-import type { TracingOptions } from "./options.ts";
+import { preparations } from "../platform/preparations.ts";
+import { defineCpuSource } from "../profile/mod.ts";
+import { ownControlBlock } from "../runtime/runtime.ts";
+import { checkTracingOptions, type TracingOptions } from "./options.ts";
 import type { TracingSession } from "./tracing_session.ts";
 
 /**
@@ -18,8 +21,14 @@ import type { TracingSession } from "./tracing_session.ts";
  * @throws {Error} If the file cannot be written, or an interceptor's `setup` throws.
  */
 export async function startTracing(options: TracingOptions = {}): Promise<TracingSession> {
+  checkTracingOptions(options);
+  const control = ownControlBlock("start tracing");
+  // `traced` starts only the data sources that it has been told of, so the profiler must be defined
+  // before the session is asked for.
+  if (options.profile) defineCpuSource();
+  if (preparations()) await preparations();
   // Loading modules is most of the cost of starting. With this import here, an app that starts no
   // session does not run the code for one.
   const { openSession } = await import("./open_session.ts");
-  return await openSession(options);
+  return await openSession(control, options);
 }

@@ -1,4 +1,5 @@
 import * as epochs from "../data_source/epoch.ts";
+import type { EventOptions } from "./draft.ts";
 import type { EventSequence } from "./event_sequence.ts";
 
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
@@ -6,6 +7,12 @@ const { epoch } = epochs;
 
 /** The epoch before the first session, at which every category is off. */
 export const FIRST_EPOCH = 0;
+
+/**
+ * The ends of scopes whose stack had no room to call the recorder, whose next call makes up for
+ * them. Each is two items, since making an object takes room too: its category, and its options.
+ */
+export const skippedEnds: (CategoryState | EventOptions | undefined)[] = [];
 
 /** Which sessions want a category. */
 export class CategoryState {

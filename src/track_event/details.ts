@@ -29,7 +29,6 @@ export function writeWithCare(sequence: EventSequence, draft: Draft): boolean {
   // Any thread may end a slice on a custom track, so those are paired through shared memory.
   const { type, track } = draft, { openSlices } = sequence;
   if (track !== undefined && (type === BEGIN || type === END)) {
-    if (sequence.generation === 0) sequence.pairMissed(draft.time);
     const fate = openSlices.pair(track, type === BEGIN);
     if (fate === LOST) sequence.lose(1);
     if (fate !== RECORDED) return false;

@@ -51,7 +51,7 @@ type TrackNode = tracks.TrackNode;
 /** A buffer that an event has made larger than this is not used again. */
 const KEPT_BYTES = 1 << 16;
 
-/** What few events have. The encoder does not write it: ./details.ts does, for each session. */
+/** What few events have. But for the time, ./details.ts encodes it, for each session. */
 export class RareDetails {
   /** The time that the app has given the event. */
   givenTime: number | undefined;
@@ -79,7 +79,7 @@ export class Draft {
   isInUse = false;
   type = 0;
   category!: CategoryState;
-  /** What is interned for it. An end has no use for this, and leaves it as it was. */
+  /** Its name, if that is interned, or else NO_NAME. An end has none, and leaves this as it was. */
   name = NO_NAME;
   /**
    * `time` and `value` start as fractions. V8 then lays them out as doubles from the first, and
@@ -90,7 +90,8 @@ export class Draft {
   number = 0;
 
   /**
-   * Must be set whenever any member below is. For a bare event, this one check then skips them all.
+   * Must be set whenever any member below is. For a bare event, the encoder and `release` then skip
+   * them all with one check.
    */
   hasDetails = false;
   /** `undefined` is this thread's track. */
@@ -100,7 +101,7 @@ export class Draft {
   /** Of a counter, unless it is rare. */
   value = 0.5;
   readonly args: ArgList = new ArgList();
-  /** The most that `args` take in the encoder, or 0 if they are not for it to write. */
+  /** The most that flat `args` take. Others count as 0, and ./details.ts adds them to `encoded`. */
   flatBytes = 0;
   /**
    * Fields that are already encoded. All but the last `packetBytes` belong in its TrackEvent, and
@@ -112,8 +113,12 @@ export class Draft {
 
   /** Ends the event, and lets go of what the app gave for it. */
   release(): void {
+    if (this.hasDetails === true) this.#clearDetails();
+    // If the stack overflows before this line, the draft is not used again.
     this.isInUse = false;
-    if (this.hasDetails === false) return;
+  }
+
+  #clearDetails(): void {
     if (this.encoded.limit > KEPT_BYTES) this.encoded = new HeapWriter();
     if (this.args.length !== 0) this.args.clear();
     this.track = this.rare = undefined;
@@ -236,7 +241,7 @@ function warnOfFields(error: unknown): void {
 
 /**
  * The track that a "track" option means, or `undefined` for this thread's. It runs none of the app's
- * code, and throws for no value, since a sequence calls it again for an event that has failed.
+ * code, and throws for no value, since it is called again for an event that has failed.
  */
 export function trackOf(track: Track | TrackId | null, forCounter: boolean): TrackNode | undefined {
   if (TrackNode.is(track) && (forCounter === true || track.kind !== "counter")) {

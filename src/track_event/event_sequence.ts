@@ -17,13 +17,13 @@ import type { ProtoWriter } from "../protozero/message_writer.ts";
 import { MAX_SHORT_SIZE } from "../protozero/wire.ts";
 import type { TraceWriter } from "../shared_memory/trace_writer.ts";
 import { CounterTotals } from "./counter_totals.ts";
-import { type Draft, trackOf } from "./draft.ts";
+import type { Draft } from "./draft.ts";
 import * as encoder from "./event_encoder.ts";
 import { BEGIN, END } from "./event_types.ts";
 import { Labels } from "./labels.ts";
-import { BeginFate, OpenSlices } from "./open_slices.ts";
+import { OpenSlices } from "./open_slices.ts";
 import { showFailure, spanInfoSchema } from "./span_info.ts";
-import { THREAD_TRACK, type Track, type TrackId, TrackNode } from "./track.ts";
+import { THREAD_TRACK, TrackNode } from "./track.ts";
 import { needsRootOrdering, writeRootOrdering, writeTrackDescriptor } from "./track_descriptor.ts";
 
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
@@ -44,15 +44,6 @@ export interface RecordWriter {
   /** Whether a gap has left records to be written. */
   readonly owes: boolean;
   onReset(): void;
-}
-
-/** A begin or an end that a stack overflow or a getter has kept from a sequence. */
-interface Missed {
-  /** As the app gave it. `null` is the thread's. */
-  readonly track: Track | TrackId | null;
-  readonly isBegin: boolean;
-  /** Whether the count of the track's open slices has it as recorded. */
-  isPaired: boolean;
 }
 
 /**
@@ -79,9 +70,10 @@ export class EventSequence extends Sequence {
   recordWriter: RecordWriter | undefined = undefined;
   /** The number that a reader will give the next begin or instant, or -1 if it cannot tell. */
   nextNumber = -1;
-  /** How many events have failed since the state began, and the begins and ends among them. */
+  /** How many events have failed since the state began. */
   missedEvents = 0;
-  readonly missed: Missed[] = [];
+  /** The ends that it has lost, and writes when it starts over. */
+  readonly owedEnds: [track: TrackNode | undefined, time: number, failed: boolean][] = [];
   /**
    * Whether a packet is being written. A service on this same thread can run the app's code when a
    * chunk is needed, and an event from that code must not start a packet inside this one.
@@ -90,7 +82,6 @@ export class EventSequence extends Sequence {
   labels: Labels = new Labels(this.interned);
   keys: Labels = new Labels(this.interned);
   readonly #tracks = new Set<number>();
-  readonly #owedEnds: [track: TrackNode | undefined, time: number, failed: boolean][] = [];
   #threadTime = 0;
   #threadTimeReadAt = -Infinity;
 
@@ -140,23 +131,9 @@ export class EventSequence extends Sequence {
 
   /** Counts an event as lost. If it is an end, it is written later. */
   miss({ type, track, time, rare }: Draft): false {
-    if (type === END) this.#owedEnds.push([track, rare?.givenTime ?? time, rare?.failed === true]);
+    if (type === END) this.owedEnds.push([track, rare?.givenTime ?? time, rare?.failed === true]);
     this.lose(1);
     return false;
-  }
-
-  /**
-   * Accounts for the begins and ends that were missed. Otherwise the end of a missed begin would
-   * close the slice around it, and a missed end would leave its own open.
-   */
-  pairMissed(time: number): void {
-    // The stack may overflow here too, so an event stays in the list until it is dealt with.
-    for (const { missed, openSlices } = this; missed.length > 0; missed.shift()) {
-      const event = missed[0]!, { isBegin } = event, track = trackOf(event.track, false);
-      if (track) event.isPaired ||= openSlices.pair(track, isBegin) === BeginFate.RECORDED;
-      if (event.isPaired && isBegin) openSlices.loseLatest(track!);
-      else if (event.isPaired) this.#owedEnds.push([track, time, false]);
-    }
   }
 
   /** Makes sure that the trace has the descriptor of a track before the event that is encoded. */
@@ -200,7 +177,7 @@ export class EventSequence extends Sequence {
 
   /** Ends some of the thread's slices, because another sequence takes over from this one. */
   endSlices(count: number): void {
-    for (let i = 0, time = now(); i < count; i++) this.#owedEnds.push([undefined, time, false]);
+    for (let i = 0, time = now(); i < count; i++) this.owedEnds.push([undefined, time, false]);
     this.lose(count);
     this.settle();
   }
@@ -211,7 +188,7 @@ export class EventSequence extends Sequence {
   }
 
   get #owesItself(): boolean {
-    return this.#owedEnds.length + this.missedEvents > 0 || this.recordWriter?.owes === true;
+    return this.owedEnds.length + this.missedEvents > 0 || this.recordWriter?.owes === true;
   }
 
   /** Writes them, if there is room now. */
@@ -269,8 +246,6 @@ export class EventSequence extends Sequence {
     this.describe(this.samplesThreadTime ? THREAD_TIME_TRACK : THREAD_TRACK);
     if (this.missedEvents > 0) this.lose(this.missedEvents);
     this.missedEvents = 0;
-    // The event that comes next gets no earlier time than this, and so is not inside those slices.
-    this.pairMissed(this.clock * this.timeUnit);
     this.#writeOwedEnds();
     this.writer.finishTracePacket();
     this.recordWriter?.onReset();
@@ -278,7 +253,7 @@ export class EventSequence extends Sequence {
 
   #writeOwedEnds(): void {
     let written = 0;
-    for (const [track, time, failed] of this.#owedEnds) {
+    for (const [track, time, failed] of this.owedEnds) {
       if (track) this.describe(track);
       if (failed) this.interned.requireSchema(spanInfoSchema());
       this.writeState(false);
@@ -295,7 +270,7 @@ export class EventSequence extends Sequence {
       if (out.dropping) break;
       written++;
     }
-    this.#owedEnds.splice(0, written);
+    this.owedEnds.splice(0, written);
     if (written > 0) this.lose(-written);
   }
 

@@ -16,10 +16,13 @@ import type { AnySpan } from "../context/span_ref.ts";
 import { ERROR_ARGUMENT } from "../format/conventions.ts";
 import { StatusCode } from "../generated/otlp_messages.ts";
 import { SpanInfo, SpanInfoFlag } from "../generated/subito.ts";
+import * as states from "./category_state.ts";
 import type { CategoryState } from "./category_state.ts";
 import * as details from "./details.ts";
 import { Draft, type EventOptions } from "./draft.ts";
 import * as eventTypes from "./event_types.ts";
+import * as failed from "./failures.ts";
+import type { Failure } from "./failures.ts";
 import { findParent } from "./parents.ts";
 import * as sessions from "./sessions.ts";
 import type { SliceSpan } from "./slice_span.ts";
@@ -30,13 +33,15 @@ import { THREAD_TRACK, type Track } from "./track.ts";
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { now } = clock;
 const { activeSpan, findForeignManager } = context;
+const { skippedEnds } = states;
 const { writeWithCare } = details;
 const { BEGIN, COUNTER, END, FAILED_END, INSTANT } = eventTypes;
+const { failures, tellOfFailures } = failed;
 const { recording } = sessions;
 const { NO_SLICE, slices } = sliceStack;
 
-/** An app whose every event fails would otherwise make a sequence's list of them grow for ever. */
-const MAX_MISSED = 16_384;
+/** An app that stays at the end of its stack would otherwise make that list grow for ever. */
+const MAX_FAILURES = 16_384;
 
 /** The draft for the next event. One that the app's code traces amid another needs a new one. */
 const drafts = { spare: new Draft() };
@@ -44,9 +49,8 @@ const drafts = { spare: new Draft() };
 /**
  * Records an event of a trace point. For a counter, `args` is its value.
  *
- * A begin and its end both come through here from the same depth, so if the call stack had room to
- * enter this function for the one, it has room for the other. Any call from here may overflow,
- * though. So the stack of slices is kept right by the code after the `try`, which makes no call.
+ * Any call from here may overflow the stack. So the stack of slices is kept right by the code after
+ * the `try`, which makes no call.
  */
 export function record(
   category: CategoryState,
@@ -62,6 +66,8 @@ export function record(
   let top = slices.top, number = 0, onThread = options === undefined;
   let draft: Draft | undefined;
   try {
+    if (failures.length !== 0) tellOfFailures();
+    if (skippedEnds.length !== 0) recordSkippedEnd();
     wanted = pending = category.currentSlots();
     if (wanted === 0) return;
 
@@ -87,7 +93,9 @@ export function record(
         // A slice whose begin came before all of the sessions that want it is none of theirs.
         const isKnown = slices.tooDeep === 0 && ((top.recorded | top.lost) & wanted) !== 0;
         pending = isKnown ? top.recorded : 0;
-        if (isKnown ? top.lost !== 0 : slices.tooDeep > 0) loseIn(isKnown ? top.lost : wanted);
+        // A session that has lost the begin loses the end too.
+        if (slices.tooDeep > 0) loseIn(wanted);
+        else if (isKnown && top.lost !== 0) loseIn(top.lost);
         if (isKnown && top.span !== undefined) finishSpan(draft, top.span, pending);
       }
       // An end's arguments are read after the clock, so that making them is not the slice's time.
@@ -123,9 +131,7 @@ export function record(
     }
     draft.release();
   } catch {
-    // The stack has overflowed, or a getter among the options threw. No call is safe here, so the
-    // loss is only noted in fields. Each sequence counts it when it next starts over, and then
-    // writes the ends that it owes.
+    // The stack has overflowed, or a getter among the options threw.
     let track: EventOptions["track"] | null = null;
     try {
       if (!onThread) track = options?.track ?? null;
@@ -134,18 +140,16 @@ export function record(
     }
     onThread = track === null || track === THREAD_TRACK;
     const ended = type === END && onThread && slices.tooDeep === 0 ? top : undefined;
-    const owed = ended === undefined ? 0 : ended.recorded & pending;
-    const lost = ended === undefined ? pending : owed | ended.lost & wanted;
-    for (let i = 0; i < recording.all.length; i++) {
-      const sequence = recording.all[i]!, { bit, missed } = sequence, isBegin = type === BEGIN;
-      if ((lost & bit) === 0) continue;
-      const isPaired = onThread ? (owed & bit) !== 0 : draft?.pairedIn === bit;
-      const isNoted = onThread ? isPaired : (isBegin || type === END) && missed.length < MAX_MISSED;
-      if (isNoted) missed[missed.length] = { track, isBegin, isPaired };
-      sequence.missedEvents++;
-      sequence.generation = 0;
-      sequence.torn ||= sequence.busy;
-      sequence.busy = false;
+    const failure = {} as Failure;
+    failure.type = type;
+    failure.track = onThread ? null : track;
+    failure.paired = ended === undefined ? draft?.pairedIn ?? 0 : ended.recorded & pending;
+    failure.lost = ended === undefined ? pending : failure.paired | ended.lost & wanted;
+    if (failures.length < MAX_FAILURES) failures[failures.length] = failure;
+    try {
+      tellOfFailures();
+    } catch {
+      // The next event tries again.
     }
   }
 
@@ -167,6 +171,17 @@ export function record(
     slice.parent = parent;
     slice.owner = active ?? parent?.owner;
     slice.span = span;
+  }
+}
+
+/** Records the latest of them. That call comes back here first, for those before it. */
+function recordSkippedEnd(): void {
+  const options = skippedEnds.pop() as EventOptions, category = skippedEnds.pop() as CategoryState;
+  try {
+    record(category, END, "", undefined, options);
+  } catch {
+    skippedEnds[skippedEnds.length] = category;
+    skippedEnds[skippedEnds.length] = options;
   }
 }
 

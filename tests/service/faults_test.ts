@@ -314,6 +314,25 @@ Deno.test("a stack overflow inside trace points reaches the app as its own, and 
   assert.equal(trace.value("select count(*) from slice where dur < 0 or name is null"), 0);
 });
 
+Deno.test("a recursion that overflows the stack leaves no slice open, wherever its frames end", async () => {
+  using folder = tempFolder();
+  for (let padding = 0; padding < 12; padding++) {
+    await resultOf(
+      folder,
+      `const app = category("app"), session = await startTracing({ file: "t.pftrace" });
+      const nested = () => app.scope("Nested", nested, { depth: 1 });
+      for (let round = 0; round < 3; round++) {
+        try { nested(...Array(${5 * padding})); } catch {}
+        app.instant("After");
+      }
+      await session.stop();
+      console.log(0);`,
+    );
+    const trace = await openTrace(folder.file("t.pftrace"));
+    assert.deepEqual(trace.column("select depth from slice where name = 'After'"), [0, 0, 0]);
+  }
+});
+
 Deno.test("garbage in shared memory costs its chunk, is counted, and leaves other sequences whole", async () => {
   using folder = tempFolder();
   const { corruptChunks } = await resultOf(

@@ -68,6 +68,27 @@ Deno.test("an end's arguments are made after its time is taken, and only if it i
   assert.equal(trace.value(`select ts + dur < ${madeAt} from slice`), 1);
 });
 
+Deno.test("an end that fails inside another end's arguments still closes its slice", async () => {
+  const { bytes } = await recordBytes(() => {
+    app.begin("On track", undefined, { track: 1 });
+    app.end(() => {
+      app.begin("Inner");
+      app.end(undefined, {
+        get flows() {
+          throw new Error("unreadable");
+        },
+      });
+    }, { track: 1 });
+    app.instant("After");
+  });
+  assert.deepEqual(
+    (await openTrace(bytes)).rows(
+      "select name, depth, dur >= 0 from slice where category = 'app' order by name",
+    ),
+    [["After", 0, 1], ["Inner", 0, 1], ["On track", 0, 1]],
+  );
+});
+
 Deno.test("a slice's attributes give way to its end's arguments, and a long key is cut", async () => {
   const trace = await record(() => {
     app.begin("Slice");
