@@ -14,10 +14,10 @@ Deno.test("each folder of src/ has a README that is headed by its path", () => {
   }
 });
 
-Deno.test("no two modules have one name, except a folder's door, a program's entry and tests", () => {
+Deno.test("no two modules have one name, except a folder's door and a program's entry", () => {
   const paths = ["src", "interceptors", "tools", "bench", "examples", "tests"]
     .flatMap((folder) => globSync(`${folder}/**/*.ts`, { cwd: fileURLToPath(PROJECT) }))
-    .filter((path) => !/(\bmod|\bmain|_test)\.ts$/.test(path));
+    .filter((path) => !/(\bmod|\bmain)\.ts$/.test(path));
   assert.ok(paths.length > 100);
   const byName = Map.groupBy(paths, (path) => basename(path));
   assert.deepEqual([...byName.values()].filter(({ length }) => length > 1), []);

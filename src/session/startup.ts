@@ -26,7 +26,7 @@ export interface StartupTracing {
 
 /**
  * Starts recording at once, before there is a service. The next session adopts the events; if none
- * starts in time, they are thrown away. They wait in shared memory, which holds about 300,000
+ * starts in time, they are thrown away. They wait in shared memory, which holds about 275,000
  * slices; later ones are dropped and counted.
  *
  * @example
