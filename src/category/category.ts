@@ -3,7 +3,7 @@ import * as epochs from "../data_source/epoch.ts";
 import { check, checkOptions, type Rule, TEXTS } from "../platform/check_options.ts";
 import { addToCatalog } from "../runtime/catalog.ts";
 import type { runSpan } from "../span/run_span.ts";
-import { CategoryState, FIRST_EPOCH, skippedEnds } from "../track_event/category_state.ts";
+import { backlog, CategoryState, FIRST_EPOCH } from "../track_event/category_state.ts";
 import type { EventOptions } from "../track_event/draft.ts";
 import * as eventTypes from "../track_event/event_types.ts";
 import type { record } from "../track_event/recorder.ts";
@@ -106,6 +106,8 @@ export class TracePoints extends CategoryState implements Category {
         writePath.record(this, kind, "", thrown, endOptions);
       } catch {
         // The stack had room for the begin, but V8 has since compiled a function to a larger frame.
+        const { skippedEnds } = backlog;
+        backlog.exists = true;
         skippedEnds[skippedEnds.length] = this;
         skippedEnds[skippedEnds.length] = endOptions;
       }

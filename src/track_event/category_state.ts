@@ -8,11 +8,16 @@ const { epoch } = epochs;
 /** The epoch before the first session, at which every category is off. */
 export const FIRST_EPOCH = 0;
 
-/**
- * The ends of scopes whose stack had no room to call the recorder, whose next call makes up for
- * them. Each is two items, since making an object takes room too: its category, and its options.
- */
-export const skippedEnds: (CategoryState | EventOptions | undefined)[] = [];
+/** What a stack overflow has left for the next event to do. See ./failures.ts. */
+export const backlog: {
+  /** Whether there may be anything. V8 takes this for a constant until it is first set. */
+  exists: boolean;
+  /**
+   * The ends of scopes whose stack had no room to call the recorder. Each is two items, since making
+   * an object takes room too: its category, and its options.
+   */
+  readonly skippedEnds: (CategoryState | EventOptions | undefined)[];
+} = { exists: false, skippedEnds: [] };
 
 /** Which sessions want a category. */
 export class CategoryState {

@@ -33,7 +33,7 @@ import { THREAD_TRACK, type Track } from "./track.ts";
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { now } = clock;
 const { activeSpan, findForeignManager } = context;
-const { skippedEnds } = states;
+const { backlog } = states;
 const { writeWithCare } = details;
 const { BEGIN, COUNTER, END, FAILED_END, INSTANT } = eventTypes;
 const { failures, tellOfFailures } = failed;
@@ -66,8 +66,7 @@ export function record(
   let top = slices.top, number = 0, onThread = options === undefined;
   let draft: Draft | undefined;
   try {
-    if (failures.length !== 0) tellOfFailures();
-    if (skippedEnds.length !== 0) recordSkippedEnd();
+    if (backlog.exists === true) workOffBacklog();
     wanted = pending = category.currentSlots();
     if (wanted === 0) return;
 
@@ -149,7 +148,7 @@ export function record(
     try {
       tellOfFailures();
     } catch {
-      // The next event tries again.
+      backlog.exists = true;
     }
   }
 
@@ -174,8 +173,12 @@ export function record(
   }
 }
 
-/** Records the latest of them. That call comes back here first, for those before it. */
-function recordSkippedEnd(): void {
+/** Recording a skipped end comes back here first, for those before it. */
+function workOffBacklog(): void {
+  tellOfFailures();
+  const { skippedEnds } = backlog;
+  backlog.exists = skippedEnds.length > 0;
+  if (!backlog.exists) return;
   const options = skippedEnds.pop() as EventOptions, category = skippedEnds.pop() as CategoryState;
   try {
     record(category, END, "", undefined, options);
