@@ -6,9 +6,12 @@
  * sequence_flags: needs state | timestamp | one message, such as a TrackEvent
  * ```
  *
+ * A slice under a span has a SpanInfo behind that, which the service need not look into either.
+ *
  * @module
  */
 
+import { PacketHint } from "../generated/subito.ts";
 import { TracePacket, TracePacketSequenceFlags, TrackEvent } from "../generated/trace.ts";
 import * as wire from "../protozero/wire.ts";
 
@@ -33,7 +36,8 @@ const HEAD_MASK = 2 ** (8 * HEAD_BYTES) - 1;
 /** In each byte of a word, the bit which says that a varint goes on. */
 const MORE_BITS = 0x80808080 | 0;
 
-const EVENT_HEAD = tag(TracePacket.trackEvent, DELIMITED) << 8 | tag(TrackEvent.type, VARINT) << 24;
+const EVENT_TAG = tag(TracePacket.trackEvent, DELIMITED);
+const EVENT_HEAD = EVENT_TAG << 8 | tag(TrackEvent.type, VARINT) << 24;
 
 /** In a {@linkcode isBriskEvent} packet: where its TrackEvent starts. */
 export const BRISK_EVENT_AT = 5;
@@ -63,6 +67,13 @@ export function plainMessageAt(view: DataView, at: number): number {
   // `lastBytes` has a bit for each byte that could end a varint, and the lowest one ends the
   // timestamp. `x & -x` keeps only that bit, and its position in bits gives the length in bytes.
   return lastBytes === 0 ? -1 : at + (32 - Math.clz32(lastBytes & -lastBytes) >> 3);
+}
+
+/** Where the message at `at` should end, in a packet that ends at `end`: there, or at a SpanInfo. */
+export function messageEnd(view: DataView, at: number, end: number): number {
+  const word = view.getUint16(at, true), next = at + 2 + (word >> 8);
+  const isShortEvent = (word & 0x80ff) === EVENT_TAG && next < end;
+  return isShortEvent && fieldEndingAt(view, next, end) === PacketHint.spanInfo ? next : end;
 }
 
 /** The number of the message whose tag is at `at`, if it ends at `end`, or {@linkcode NOT_PLAIN}. */

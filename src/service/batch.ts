@@ -9,7 +9,7 @@ import * as wire from "../protozero/wire.ts";
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { PACKET_TAG, SEQUENCE_TAG, shortFrameOf } = framing;
 const { COPY_SLACK, copyWords } = bytes;
-const { fieldEndingAt, isBriskEvent, NOT_PLAIN, plainMessageAt } = plainPacket;
+const { fieldEndingAt, isBriskEvent, messageEnd, NOT_PLAIN, plainMessageAt } = plainPacket;
 const { putUint32, SIZE_BYTES, sizeWord, varintBytes } = wire;
 
 /**
@@ -113,7 +113,8 @@ export class Batch extends HeapWriter {
 /** Whether a packet is plain, and its one message is not for the service alone to write. */
 function isHarmless(view: DataView, start: number, end: number): boolean {
   const message = plainMessageAt(view, start);
-  return message >= 0 && IS_TRUSTED[fieldEndingAt(view, message, end)] === 0;
+  return message >= 0 &&
+    IS_TRUSTED[fieldEndingAt(view, message, messageEnd(view, message, end))] === 0;
 }
 
 function hasTrustedField(fields: ProtoReader): boolean {

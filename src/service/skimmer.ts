@@ -18,7 +18,7 @@ import { type Generation, STATE_FIELDS } from "./generation.ts";
 // V8 folds a constant into compiled code, but loads and checks an import at each use.
 const { TYPE_SLICE_BEGIN, TYPE_SLICE_END, TYPE_INSTANT, TYPE_COUNTER } = TrackEventType;
 const { fieldEndingAt, MAX_LEAD_BYTES, NOT_PLAIN, PLAIN_HEAD_BYTES, plainMessageAt } = plainPacket;
-const { BRISK_EVENT_AT, isBriskEvent } = plainPacket;
+const { BRISK_EVENT_AT, isBriskEvent, messageEnd } = plainPacket;
 const { DELIMITED, FIXED64, tag, VARINT } = wire;
 
 const EVENT_TAG = tag(TracePacket.trackEvent, DELIMITED);
@@ -81,7 +81,7 @@ export class Skimmer {
         message = plainMessageAt(view, packet);
         if (message < 0 || (isDelta && message > at + TIME_AT + 4)) break;
         delta = isDelta ? varintAt(view, at + TIME_AT, message) : 0;
-        event = readMessage(view, message, end);
+        event = readMessage(view, message, messageEnd(view, message, end));
       }
       const type = event & TYPE_MASK, trackAt = event > TYPE_MASK ? message + (event >> 8) : 0;
       if (type === TYPE_SLICE_END) {

@@ -9,7 +9,7 @@ import { MAX_STATE_BYTES } from "../data_source/interned.ts";
 import { PacketHint, SpanInfo } from "../generated/subito.ts";
 import { InternedData, TrackEvent } from "../generated/trace.ts";
 import type { HeapWriter } from "../protozero/heap_writer.ts";
-import { isInt64 } from "../protozero/wire.ts";
+import { isInt64, MAX_SCALAR_BYTES, putFixed64 } from "../protozero/wire.ts";
 import { writeAnnotations } from "./annotations.ts";
 import { ArgList, shortName } from "./arg_list.ts";
 import { addArrowEnds, countArrowEnds, flagsUnder, writeArrow } from "./arrows.ts";
@@ -105,9 +105,10 @@ function addSpanInfo(sequence: EventSequence, draft: Draft, arrows: number): voi
   if (trace === undefined && info === undefined) return;
   out.begin(PacketHint.spanInfo);
   if (trace !== undefined) {
-    out.words(SpanInfo.traceIdHigh, trace.trace0, trace.trace1)
-      .words(SpanInfo.traceIdLow, trace.trace2, trace.trace3);
-    if (parent !== undefined) out.words(SpanInfo.parentSpanId, parent.span0, parent.span1);
+    const start = out.room(3 * MAX_SCALAR_BYTES), { view } = out;
+    let at = putFixed64(view, start, SpanInfo.traceIdHigh, trace.trace0, trace.trace1);
+    at = putFixed64(view, at, SpanInfo.traceIdLow, trace.trace2, trace.trace3);
+    out.at = parent ? putFixed64(view, at, SpanInfo.parentSpanId, parent.span0, parent.span1) : at;
     const flags = parent === undefined ? 0 : flagsUnder(parent, draft.type, sequence.bit);
     out.int(SpanInfo.flags, trace.traceFlags | flags).int(SpanInfo.arrows, arrows);
   }

@@ -1,12 +1,14 @@
+import { Buffer } from "node:buffer";
 import { category } from "../../mod.ts";
 import {
   BRISK_EVENT_AT,
   fieldEndingAt,
   isBriskEvent,
+  messageEnd,
   plainMessageAt,
 } from "../../src/format/plain_packet.ts";
 import { assert, recordBytes } from "../support/mod.ts";
-import { fields } from "../support/raw_fields.ts";
+import { bytesField, fields, intField } from "../support/raw_fields.ts";
 
 const TRACK_EVENT = 11, SEQUENCE_ID_BYTES = 2;
 const padded = (packet) => new DataView(Uint8Array.from([...packet, ...Array(32).fill(0)]).buffer);
@@ -37,4 +39,17 @@ Deno.test("the service knows the encoder's events by two words, and no other pac
     }
   }
   assert.ok(accepted > 256);
+});
+
+Deno.test("a SpanInfo may follow an event unread, but nothing else, and nothing after it", () => {
+  const event = bytesField(TRACK_EVENT, intField(9, 1)), info = bytesField(1996, intField(1, 1));
+  const forged = bytesField(33, intField(1, 1));
+  const unread = (...parts) => {
+    const packet = Buffer.concat(parts);
+    return packet.length - messageEnd(padded(packet), 0, packet.length);
+  };
+  assert.deepEqual(
+    [unread(event, info), unread(event), unread(event, forged), unread(event, info, forged)],
+    [info.length, 0, 0, 0],
+  );
 });

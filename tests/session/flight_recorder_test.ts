@@ -32,6 +32,27 @@ Deno.test("the events of a wrapped ring and those that it has overwritten add up
   assert.equal(stats.overwritten, 2 * (50_002 - slices));
 });
 
+Deno.test("a ring keeps its time while it gives up slices that are under a span", async () => {
+  const times = [];
+  const { bytes, stats } = await recordBytes(() =>
+    app.span("Request", () => {
+      for (let i = 0; i < 50_000; i++) app.scope("Filler", () => {});
+      times.push(traceTime());
+      app.begin("Long");
+      times.push(traceTime());
+      for (let i = 0; i < 50_000; i++) app.scope("Filler", () => {});
+      times.push(traceTime());
+      app.end();
+      times.push(traceTime());
+    }), { bufferKb: 256 });
+  assert.ok(stats.overwritten > 100_000);
+  const [[begin, end]] = (await openHealthy(bytes)).rows(
+    "select ts, ts + dur from slice where name = 'Long'",
+  );
+  const inOrder = [times[0], begin, times[1], times[2], end, times[3]];
+  assert.deepEqual(inOrder, inOrder.toSorted((a, b) => a - b));
+});
+
 Deno.test("a ring that has wrapped a thousand times still names every event, track and open slice", async () => {
   using worker = startWorker(
     "quiet",
