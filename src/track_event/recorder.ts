@@ -130,7 +130,8 @@ export function record(
     }
     draft.release();
   } catch {
-    // The stack has overflowed, or a getter among the options threw.
+    // The stack has overflowed, or a getter among the options threw. What is safe here is little,
+    // as ./failures.ts explains, so even the note for that is filled in member by member.
     let track: EventOptions["track"] | null = null;
     try {
       if (!onThread) track = options?.track ?? null;
