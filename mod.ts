@@ -19,10 +19,9 @@
  * @module
  */
 
-// `joinTracing` and `startStartupTracing` take effect at once, so these two cannot wait to be loaded
-// until a session wants them.
+// `joinTracing` and `startStartupTracing` take effect at once, so the write path cannot wait to be
+// loaded until a session wants it.
 import "./src/category/connect.ts";
-import "./src/profile/mod.ts";
 
 export {
   type Args,

@@ -24,8 +24,11 @@ export class InternedState {
 
   /** Returns the id of `value` in a field of InternedData. `write` describes it the first time. */
   intern<T>(field: number, value: T, write: (entry: ProtoWriter, value: T) => void): number {
-    if (!this.#tables.has(field)) this.#tables.set(field, new Map());
-    const ids = this.#tables.get(field)!;
+    let ids = this.#tables.get(field);
+    if (ids === undefined) {
+      ids = new Map();
+      this.#tables.set(field, ids);
+    }
     let id = ids.get(value);
     if (id === undefined) {
       id = ids.size + 1;

@@ -122,11 +122,8 @@ export class Draft {
     if (this.encoded.limit > KEPT_BYTES) this.encoded = new HeapWriter();
     if (this.args.length !== 0) this.args.clear();
     this.track = this.rare = undefined;
-    this.encoded.at =
-      this.flatBytes =
-      this.packetBytes =
-      this.pairedIn =
-        0;
+    this.encoded.at = this.packetBytes = 0;
+    this.flatBytes = this.pairedIn = 0;
     this.hasDetails = false;
   }
 
